@@ -1,0 +1,125 @@
+// The library's own descriptors. Programs expect open() to give the lowest free number, and they close or
+// overwrite descriptors that they never opened. So ours sit high, and carry a mark that proves them ours.
+#pragma once
+
+#include <coselect/backend/pages.hpp>
+
+#include <fcntl.h>
+#include <sys/eventfd.h>
+#include <sys/resource.h>
+#include <sys/select.h>
+
+#include <atomic>
+
+namespace coselect::detail {
+
+class private_fd : immovable {
+public:
+    ~private_fd() { reset(); }
+
+    /// Takes over `opened`, the result of a system call. Gives 0, or minus an error number.
+    [[nodiscard]] int adopt(int opened) noexcept {
+        reset();
+        if (opened < 0) return opened;
+        const int moved = move_high(opened);
+        sys(SYS_close, opened);
+        if (moved < 0) return moved;
+        int error = sys(SYS_fcntl, moved, F_SETSIG, mark);
+        if (error == 0) error = claim(moved);
+        if (error != 0) sys(SYS_close, moved);
+        return error;
+    }
+
+    /// The number, or -1.
+    [[nodiscard]] int get() const noexcept { return slot_ == nullptr ? -1 : number_of(claim_); }
+    explicit operator bool() const noexcept { return slot_ != nullptr; }
+
+    /// Whether the program, or a fork, has taken the number from us.
+    [[nodiscard]] bool lost() const noexcept {
+        return slot_ != nullptr && (slot_->load() != claim_ || !marked(get()));
+    }
+
+    void reset() noexcept {
+        if (slot_ == nullptr) return;
+        const bool ours = !lost();
+        std::uint64_t expected = claim_;
+        slot_->compare_exchange_strong(expected, 0);
+        if (ours) sys(SYS_close, get());
+        slot_ = nullptr;
+    }
+
+    /// In the child of a fork: closes those of every thread of the parent.
+    static void close_inherited() noexcept {
+        for (auto& slot : claims)
+            if (slot.load() != 0)
+                if (const int fd = number_of(slot.exchange(0)); marked(fd)) sys(SYS_close, fd);
+    }
+
+private:
+    // As the F_SETSIG value: libc keeps signal 32 for itself, so no program's descriptor has it.
+    static constexpr int mark = 32;
+
+    static int number_of(std::uint64_t claim) noexcept { return static_cast<int>(claim & INT_MAX); }
+
+    static bool marked(int fd) noexcept {
+        const int found = sys(SYS_fcntl, fd, F_GETSIG);
+        return found == mark || (found < 0 && found != -EBADF);
+    }
+
+    // Stays under FD_SETSIZE while it can: a larger descriptor table would make select(2) read past the
+    // sets of programs that pass too large an nfds.
+    static int move_high(int fd) noexcept {
+        rlimit limit{};
+        if (const int error = sys(SYS_prlimit64, 0, RLIMIT_NOFILE, nullptr, &limit)) return error;
+        const long most = limit.rlim_cur < INT_MAX ? static_cast<long>(limit.rlim_cur) : INT_MAX;
+        for (long ceiling = FD_SETSIZE;; ceiling *= 2) {
+            const bool last = ceiling >= most;
+            int foreign = 0;
+            for (long at = (last ? most : ceiling) - 1; at > fd && at > STDERR_FILENO; --at) {
+                const int found = sys(SYS_fcntl, at, F_GETSIG);
+                if (found == -EBADF)
+                    if (const int moved = sys(SYS_fcntl, fd, F_DUPFD_CLOEXEC, at); moved != -EMFILE)
+                        return moved;
+                if (found != mark && ++foreign > 8 && !last) break;
+            }
+            if (last) return -EMFILE;
+        }
+    }
+
+    // The mark says "some thread's"; the claim says whose. An older claim on this number is void.
+    int claim(int fd) noexcept {
+        claim_ = (serial.fetch_add(1) + 1) << 32U | static_cast<unsigned>(fd);
+        for (auto& slot : claims) {
+            std::uint64_t held = slot.load();
+            if (held != 0 && number_of(held) == fd) slot.compare_exchange_strong(held, 0);
+            if (slot_ == nullptr && held == 0 && slot.compare_exchange_strong(held, claim_)) slot_ = &slot;
+        }
+        return slot_ == nullptr ? -EMFILE : 0;
+    }
+
+    static inline constinit std::atomic<std::uint64_t> claims[4096]{};
+    static inline constinit std::atomic<std::uint64_t> serial{0};
+
+    std::atomic<std::uint64_t>* slot_ = nullptr;
+    std::uint64_t claim_ = 0;
+};
+
+/// An eventfd with which any thread, or a signal handler, ends a sleep.
+class doorbell : public private_fd {
+public:
+    [[nodiscard]] int open() noexcept { return adopt(sys(SYS_eventfd2, 0, EFD_CLOEXEC | EFD_NONBLOCK)); }
+
+    void ring() const noexcept {
+        const std::uint64_t one = 1;
+        if (lost()) return;
+        while (sys(SYS_write, get(), &one, sizeof one) == -EINTR) {
+        }
+    }
+
+    void silence() const noexcept {
+        std::uint64_t count = 0;
+        if (!lost()) sys(SYS_read, get(), &count, sizeof count);
+    }
+};
+
+} // namespace coselect::detail

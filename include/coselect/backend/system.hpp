@@ -1,0 +1,114 @@
+// Raw system calls. Unlike libc's wrappers they are never interposed, are no cancellation points and
+// leave errno alone, so they are safe in destructors, in signal handlers and beneath the shims.
+#pragma once
+
+#include <linux/futex.h>
+#include <poll.h>
+#include <pthread.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <chrono>
+#include <climits>
+#include <concepts>
+#include <csignal>
+#include <cstdint>
+#include <cstdlib>
+#include <span>
+#include <string_view>
+#include <type_traits>
+
+namespace coselect::detail {
+
+static_assert(sizeof(long) == 8, "coselect needs 64-bit Linux");
+
+inline constinit thread_local std::uint64_t system_call_count = 0;
+
+/// The size of the kernel's signal set, which is smaller than libc's.
+inline constexpr std::size_t kernel_sigset_size = _NSIG / 8;
+
+template <class T>
+concept register_sized = std::is_scalar_v<T>;
+
+template <register_sized T>
+long to_register(T value) noexcept {
+    if constexpr (std::is_null_pointer_v<T>)
+        return 0;
+    else if constexpr (std::is_pointer_v<T>)
+        return reinterpret_cast<long>(value);
+    else
+        return static_cast<long>(value);
+}
+
+/// Gives the call's result, or minus its error number.
+template <register_sized... Args>
+int sys(long number, Args... args) noexcept {
+    const int saved = errno;
+    const long outcome = ::syscall(number, to_register(args)...);
+    const int error = errno;
+    errno = saved;
+    ++system_call_count;
+    return outcome == -1 ? -error : static_cast<int>(outcome);
+}
+
+/// `sys` as a thread cancellation point. The unwinder may start anywhere in here, which it can do only in a
+/// frame with no cleanups: hence no inlining and no instrumentation.
+template <register_sized... Args>
+__attribute__((noinline, no_sanitize("address", "thread"))) int cancellable_sys(long number, Args... args) {
+    int type = 0;
+    ::pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &type);
+    const long outcome = ::syscall(number, (long)args...);
+    ::pthread_setcanceltype(type, &type);
+    ++system_call_count;
+    return outcome == -1 ? -errno : static_cast<int>(outcome);
+}
+
+[[nodiscard]] constexpr timespec to_timespec(std::chrono::nanoseconds span) noexcept {
+    return {span.count() / 1'000'000'000, span.count() % 1'000'000'000};
+}
+
+/// poll(2) with no wait. A signal may interrupt it.
+inline int poll_once(pollfd* entries, nfds_t count) noexcept {
+#ifdef SYS_poll
+    return sys(SYS_poll, entries, count, 0);
+#else
+    timespec zero{};
+    return sys(SYS_ppoll, entries, count, &zero, nullptr, 0);
+#endif
+}
+
+/// What poll(2) says of `entries` now.
+inline int poll_now(std::span<pollfd> entries) noexcept {
+    int count = -EINTR;
+    while (count == -EINTR) count = poll_once(entries.data(), entries.size());
+    return count;
+}
+
+/// The `revents` of one descriptor now, or minus an error number.
+[[nodiscard]] inline int poll_now(int fd, int events) noexcept {
+    pollfd entry{fd, static_cast<short>(events), 0};
+    const int count = poll_now({&entry, 1});
+    return count < 0 ? count : static_cast<unsigned short>(entry.revents);
+}
+
+/// Wakes all that sleep on `word`, in any process. The kernel does not read the word, which may be gone.
+inline void wake_word(const std::uint32_t* word) noexcept {
+    while (sys(SYS_futex, word, FUTEX_WAKE, INT_MAX) == -EINTR) {
+    }
+}
+
+/// Writes one line to standard error without allocating.
+template <std::convertible_to<std::string_view>... Parts>
+void report(const Parts&... parts) noexcept {
+    for (const std::string_view part : {std::string_view{"coselect: "}, std::string_view{parts}..., {"\n"}})
+        sys(SYS_write, STDERR_FILENO, part.data(), part.size());
+}
+
+/// For misuse found where nothing can be thrown.
+[[noreturn]] inline void abort_with(std::string_view why) noexcept {
+    report(why);
+    std::abort();
+}
+
+} // namespace coselect::detail

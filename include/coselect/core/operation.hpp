@@ -1,0 +1,238 @@
+// The wait engine: the only code that runs the query/cancel protocol. It queries until a source is ready.
+// Then, or after a post, it cancels all, which also reads their status; if none is ready it starts again.
+#pragma once
+
+#include <coselect/core/source.hpp>
+#include <coselect/core/strand.hpp>
+
+#include <bitset>
+#include <exception>
+#include <tuple>
+
+namespace coselect::detail {
+
+/// A wait, whatever its sources.
+class operation : public waiter {
+public:
+    /// Says whether the wait has ended already.
+    [[nodiscard]] bool begin(loop& home) noexcept {
+        const busy_scope busy;
+        home_ = loop_ref{home};
+        ++home.waits;
+        home.stir();
+        return advance();
+    }
+
+    /// Carries on after a wake-up. Says whether the wait has ended.
+    [[nodiscard]] bool advance() noexcept {
+        const busy_scope busy;
+        if (!ended_) ended_ = listener_ != nullptr && listener_->interrupted ? fail(-EINTR) : step();
+        return ended_;
+    }
+
+    /// Ends the wait with an error number, negated.
+    bool fail(int error) noexcept {
+        withdraw();
+        failure_ = to_errc(error);
+        return ended_ = true;
+    }
+
+    /// `fail` for a wait that has not begun.
+    void refuse(int error) noexcept { failure_ = to_errc(error); }
+
+    [[nodiscard]] bool ended() const noexcept { return ended_; }
+
+    /// Cancels whatever is pending and lets go of the reactor.
+    void abandon() noexcept {
+        if (!home_) return;
+        if (home_->on_other_thread()) abort_with("a waiting task was destroyed on another thread");
+        const busy_scope busy;
+        if (!ended_) withdraw();
+        if (resumes_.owner != nullptr) resumes_.owner->waiting = nullptr;
+        home_->jobs().remove(*this);
+        home_ = {};
+    }
+
+    /// Has the reactor resume `suspended` once the wait has ended, on a later turn if it has already.
+    void resume_later(continuation suspended) noexcept {
+        resumes_ = suspended;
+        if (suspended.owner != nullptr) suspended.owner->waiting = this;
+        if (!ended_) return;
+        const busy_scope busy;
+        wake();
+    }
+
+    /// Lets a handled signal end the wait with EINTR.
+    void interrupt_by(signal_listener& listener) noexcept {
+        const busy_scope busy;
+        listener.waiting = this;
+        listener_ = &listener;
+        home_->listen(listener);
+    }
+
+    void run() final {
+        if (advance() && resumes_.handle) resume(resumes_);
+    }
+
+    /// Appends what it waits for.
+    virtual void describe(std::string& text) const = 0;
+
+protected:
+    ~operation() = default;
+
+    virtual bool step() noexcept = 0;
+    virtual void withdraw() noexcept = 0;
+
+    result<void> failure_;
+    std::exception_ptr exception_;
+
+private:
+    continuation resumes_;
+    signal_listener* listener_ = nullptr;
+    bool ended_ = false;
+};
+
+/// A source, or a reference to one.
+template <class T>
+concept held_source = source<std::remove_reference_t<T>>;
+
+template <class T>
+concept held_local_source = held_source<T> && std::derived_from<std::remove_cvref_t<T>, local_source>;
+
+template <held_source... Sources>
+class wait_operation : public operation {
+public:
+    using ready_set = std::bitset<sizeof...(Sources)>;
+
+    template <class... Args>
+    explicit wait_operation(std::in_place_t /*unused*/, Args&&... sources)
+        : sources_(std::forward<Args>(sources)...) {}
+    ~wait_operation() { abandon(); }
+
+    /// Which sources are ready, once the wait has ended. Rethrows what a query threw.
+    result<ready_set> status() const {
+        if (exception_) std::rethrow_exception(exception_);
+        if (!failure_) return failure_.error();
+        return ready_;
+    }
+
+    void describe(std::string& text) const final {
+        const std::size_t start = text.size();
+        for_each([&](const auto& each, std::size_t) {
+            std::string name = "a user's source";
+            if constexpr (requires { each.describe(); }) name = each.describe();
+            if (!name.empty()) text.append(text.size() == start ? "" : ", ").append(name);
+        });
+    }
+
+protected:
+    mutable std::tuple<Sources...> sources_;
+
+private:
+    template <class Visit>
+    void for_each(Visit visit) const {
+        [&]<std::size_t... Index>(std::index_sequence<Index...>) {
+            (visit(std::get<Index>(sources_), Index), ...);
+        }(std::index_sequence_for<Sources...>{});
+    }
+
+    bool step() noexcept final {
+        if (queried_ != 0) {
+            cancel_rest();
+            if (decided()) return conclude();
+            home().jobs().remove(*this);
+        }
+        try {
+            query();
+        } catch (...) {
+            exception_ = std::current_exception();
+        }
+        if (exception_ || !failure_) {
+            withdraw();
+            return true;
+        }
+        if (ready_.none()) return false;
+        cancel_rest();
+        return conclude();
+    }
+
+    [[nodiscard]] bool decided() const noexcept { return ready_.any() || !failure_; }
+
+    void note(const result<bool>& answer, std::size_t index) noexcept {
+        if (!answer && failure_) failure_ = answer.error();
+        if (answer && *answer) ready_[index] = true;
+    }
+
+    void query() {
+        if constexpr (!(held_local_source<Sources> && ...))
+            if (const int error = home().open_bell()) failure_ = to_errc(error);
+        for_each([this](auto& each, std::size_t index) {
+            if (decided()) return;
+            note(each.query(get_waker()), index);
+            if (!decided()) ++queried_;
+        });
+    }
+
+    void cancel_rest() noexcept {
+        for_each([this](auto& each, std::size_t index) {
+            if (failure_ && !ready_[index])
+                note(each.cancel(), index);
+            else if (index < queried_)
+                withdraw_one(each);
+        });
+        queried_ = 0;
+    }
+
+    void withdraw() noexcept final {
+        for_each([this](auto& each, std::size_t index) {
+            if (index < queried_) withdraw_one(each);
+        });
+        queried_ = 0;
+        home().jobs().remove(*this);
+    }
+
+    template <source Source>
+    static void withdraw_one(Source& pending) noexcept {
+        if constexpr (held_local_source<Source>)
+            pending.withdraw();
+        else
+            static_cast<void>(pending.cancel());
+    }
+
+    bool conclude() noexcept {
+        for_each([this]<source Source>(Source& each, [[maybe_unused]] std::size_t index) {
+            if constexpr (held_local_source<Source>)
+                if (failure_ && !ready_[index]) each.missed();
+        });
+        home().jobs().remove(*this);
+        return true;
+    }
+
+    ready_set ready_;
+    std::uint32_t queried_ = 0; // The first so many sources have a query pending.
+};
+
+/// A wait as a coroutine sees it. `Outcome::of(status, sources...)` makes the value of the `co_await`.
+template <class Outcome, held_source... Sources>
+class awaiter final : public wait_operation<Sources...> {
+public:
+    using wait_operation<Sources...>::wait_operation;
+
+    [[nodiscard]] bool await_ready() {
+        return this->begin(current_loop()) && (this_thread.active == nullptr || --this_thread.budget >= 0);
+    }
+
+    template <class Promise>
+    void await_suspend(std::coroutine_handle<Promise> suspended) noexcept {
+        this->resume_later(suspended);
+    }
+
+    decltype(auto) await_resume() {
+        this->abandon();
+        return std::apply(
+            [this](auto&... each) -> decltype(auto) { return Outcome::of(this->status(), each...); },
+            this->sources_);
+    }
+};
+
+} // namespace coselect::detail

@@ -1,0 +1,107 @@
+#pragma once
+
+#include <concepts>
+#include <optional>
+#include <system_error>
+#include <type_traits>
+#include <utility>
+
+namespace coselect {
+
+namespace detail {
+
+/// The error half of a `result`.
+class result_base {
+public:
+    result_base() = default;
+    result_base(std::error_code error) noexcept : code_(error.value()), category_(&error.category()) {}
+    result_base(std::errc error) noexcept : result_base(std::make_error_code(error)) {}
+
+    [[nodiscard]] bool has_value() const noexcept { return category_ == nullptr; }
+    explicit operator bool() const noexcept { return has_value(); }
+    /// The error; a zero code when there is a value.
+    [[nodiscard]] std::error_code error() const noexcept {
+        return has_value() ? std::error_code{} : std::error_code{code_, *category_};
+    }
+
+protected:
+    void require_value() const {
+        if (!has_value()) throw std::system_error{error()};
+    }
+
+private:
+    int code_ = 0;
+    const std::error_category* category_ = nullptr;
+};
+
+/// From the minus-an-error-number form that the lower layers use.
+[[nodiscard]] constexpr std::errc to_errc(int negated) noexcept { return static_cast<std::errc>(-negated); }
+
+template <class T>
+concept error_like =
+    std::same_as<std::remove_cvref_t<T>, std::errc> || std::same_as<std::remove_cvref_t<T>, std::error_code>;
+
+} // namespace detail
+
+/// A value or a `std::error_code`, spelled like `std::expected`. Converts from either, or from `std::errc`.
+/// `has_value()`, `operator bool` and `error()` tell which it holds.
+template <class T>
+class [[nodiscard]] result : public detail::result_base {
+public:
+    using value_type = T;
+    using error_type = std::error_code;
+
+    result()
+        requires std::default_initializable<T>
+        : value_(std::in_place) {}
+    result(T value) noexcept(std::is_nothrow_move_constructible_v<T>)
+        : value_(std::in_place, std::move(value)) {}
+    /// A value, even if `T` is an error type itself.
+    result(std::in_place_t /*unused*/, T value) : value_(std::in_place, std::move(value)) {}
+    template <detail::error_like Error>
+    result(Error error) noexcept : result_base(error) {}
+
+    // NOLINTBEGIN(bugprone-unchecked-optional-access): the base class knows
+
+    /// The value. Throws `std::system_error` if there is none.
+    T& value() & { return require_value(), *value_; }
+    const T& value() const& { return require_value(), *value_; }
+    T value() && { return require_value(), std::move(*value_); }
+
+    /// The value, which must be there.
+    [[nodiscard]] T& operator*() & noexcept { return *value_; }
+    [[nodiscard]] const T& operator*() const& noexcept { return *value_; }
+    [[nodiscard]] T operator*() && { return std::move(*value_); }
+    [[nodiscard]] T* operator->() noexcept { return &*value_; }
+    [[nodiscard]] const T* operator->() const noexcept { return &*value_; }
+
+    // NOLINTEND(bugprone-unchecked-optional-access)
+
+    /// The value, or `fallback` after an error.
+    [[nodiscard]] T value_or(T fallback) const& { return value_.value_or(std::move(fallback)); }
+    [[nodiscard]] T value_or(T fallback) && { return std::move(value_).value_or(std::move(fallback)); }
+
+    /// True if there is a value and it equals `other`.
+    [[nodiscard]] bool operator==(const T& other) const
+        requires std::equality_comparable<T>
+    {
+        return value_ == other;
+    }
+
+private:
+    std::optional<T> value_;
+};
+
+/// Success or an error.
+template <>
+class [[nodiscard]] result<void> : public detail::result_base {
+public:
+    using value_type = void;
+    using error_type = std::error_code;
+    using result_base::result_base;
+
+    /// Throws `std::system_error` after an error.
+    void value() const { require_value(); }
+};
+
+} // namespace coselect

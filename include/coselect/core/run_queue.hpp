@@ -1,0 +1,93 @@
+#pragma once
+
+#include <coselect/backend/private_fd.hpp>
+#include <coselect/core/list.hpp>
+#include <coselect/core/thread.hpp>
+
+namespace coselect::detail {
+
+/// Something that the reactor runs on a later turn.
+class job : public list_node<job> {
+public:
+    virtual void run() = 0;
+
+protected:
+    ~job() = default;
+
+private:
+    friend class run_queue;
+
+    std::atomic<bool> posted_{false};
+    job* next_posted_ = nullptr;
+};
+
+/// The jobs that are ready, and the way in for other threads.
+class run_queue : immovable {
+public:
+    /// For the reactor's own thread.
+    void push(job& ready) noexcept {
+        if (!ready.linked()) next_turn_.push_back(ready);
+    }
+
+    /// For any thread or signal handler.
+    void post(job& ready) noexcept {
+        if (ready.posted_.exchange(true, std::memory_order_acq_rel)) return;
+        ready.next_posted_ = inbox_.load(std::memory_order_relaxed);
+        while (!inbox_.compare_exchange_weak(ready.next_posted_, &ready)) {
+        }
+        if (asleep_.load() && asleep_.exchange(false)) bell.ring();
+    }
+
+    /// Nobody may be posting `unwanted` meanwhile.
+    void remove(job& unwanted) noexcept {
+        if (unwanted.posted_.load(std::memory_order_acquire)) take_posts();
+        unwanted.unlink();
+    }
+
+    [[nodiscard]] bool empty() const noexcept { return next_turn_.empty() && this_turn_.empty(); }
+
+    /// From here on a post rings the bell. False if one has come already.
+    [[nodiscard]] bool fall_asleep() noexcept {
+        if (!bell) return true;
+        asleep_.store(true);
+        return inbox_.load() == nullptr;
+    }
+
+    void wake_up() noexcept {
+        asleep_.store(false, std::memory_order_relaxed);
+        take_posts();
+    }
+
+    void take_posts() noexcept {
+        if (inbox_.load(std::memory_order_relaxed) == nullptr) return;
+        job* oldest = nullptr;
+        for (job* newest = inbox_.exchange(nullptr); newest != nullptr;)
+            newest = std::exchange(newest->next_posted_, std::exchange(oldest, newest));
+        while (oldest != nullptr) {
+            job& ready = *std::exchange(oldest, oldest->next_posted_);
+            ready.posted_.exchange(false, std::memory_order_acq_rel);
+            push(ready);
+        }
+    }
+
+    /// Jobs that become ready after this wait for the next turn, so that none can starve the others.
+    void begin_turn() noexcept {
+        const busy_scope busy;
+        this_turn_.append(next_turn_);
+    }
+
+    [[nodiscard]] job* pop() noexcept {
+        const busy_scope busy;
+        return this_turn_.pop_front();
+    }
+
+    doorbell bell;
+
+private:
+    list<job> next_turn_;
+    list<job> this_turn_;
+    std::atomic<job*> inbox_{nullptr};
+    std::atomic<bool> asleep_{false};
+};
+
+} // namespace coselect::detail

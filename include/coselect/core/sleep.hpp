@@ -1,0 +1,93 @@
+// Time as a source.
+#pragma once
+
+#include <coselect/core/operation.hpp>
+
+namespace coselect {
+
+namespace detail {
+
+/// Gives a source `co_await`. The source turns its own status into the value, in `outcome(result<bool>)`.
+struct first_outcome {
+    template <std::size_t Count, source First, source... Rest>
+    static decltype(auto) of(const result<std::bitset<Count>>& status, First& first, Rest&... /*others*/) {
+        return first.outcome(status ? result<bool>{(*status)[0]} : result<bool>{status.error()});
+    }
+};
+
+template <class Source>
+struct awaitable_source {
+    auto operator co_await() noexcept {
+        return awaiter<first_outcome, Source&>{std::in_place, static_cast<Source&>(*this)};
+    }
+};
+
+/// Ready once its deadline has come.
+class [[nodiscard]] timer_source final : public local_source, public awaitable_source<timer_source>, timer {
+public:
+    explicit timer_source(deadline limit) noexcept : timer(limit.when()) {}
+
+    result<bool> query(waker handle) noexcept {
+        // A deadline that has passed since it was made is found on the next turn, saving a look at the clock.
+        if (when() == time_point::min()) return true;
+        if (when() == time_point::max()) return false;
+        if (waiter_ != nullptr) return std::errc::device_or_resource_busy;
+        waiter_ = &waiter::of(handle);
+        waiter_->home().timers().insert(*this, when());
+        return false;
+    }
+
+    result<bool> cancel() noexcept {
+        withdraw();
+        return when() != time_point::max() && when() <= now();
+    }
+
+    void withdraw() noexcept {
+        if (waiter_ != nullptr) std::exchange(waiter_, nullptr)->home().timers().erase(*this);
+    }
+
+    static void outcome(const result<bool>& status) { status.value(); }
+
+    [[nodiscard]] std::string describe() const {
+        const deadline limit{when()};
+        if (limit.is_forever()) return {};
+        const auto left = std::chrono::ceil<std::chrono::milliseconds>(limit.remaining());
+        return "deadline in " + std::to_string(left.count()) + " ms";
+    }
+
+private:
+    void expire() noexcept override { waiter_->wake(); }
+
+    waiter* waiter_ = nullptr;
+};
+
+template <std::convertible_to<deadline> T>
+struct source_for<T> {
+    using type = timer_source;
+};
+
+/// Ready on the next turn.
+class [[nodiscard]] yield_source final : public local_source, public awaitable_source<yield_source> {
+public:
+    static result<bool> query(waker handle) noexcept {
+        waiter::of(handle).wake();
+        return false;
+    }
+    static result<bool> cancel() noexcept { return true; }
+    static void withdraw() noexcept {}
+    static void outcome(const result<bool>& /*status*/) noexcept {}
+    [[nodiscard]] static std::string describe() { return "the next turn"; }
+};
+
+} // namespace detail
+
+/// Resumes once the duration has passed, counted from this call; never, given `forever`.
+inline detail::timer_source sleep_for(deadline span) noexcept { return detail::timer_source{span}; }
+
+/// Resumes at that `steady_clock` time, and never before.
+inline detail::timer_source sleep_until(deadline when) noexcept { return detail::timer_source{when}; }
+
+/// Resumes on the next turn, after all else that is ready now.
+inline detail::yield_source yield() noexcept { return {}; }
+
+} // namespace coselect

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <coselect/core/sleep.hpp>
+
+namespace coselect {
+
+namespace detail {
+
+/// Sources that are waiting for a `co_await`. It is not itself a source.
+template <class Outcome, held_source... Sources>
+class [[nodiscard]] wait_expression {
+public:
+    template <class... Args>
+    explicit wait_expression(std::in_place_t /*unused*/, Args&&... sources)
+        : sources_(std::forward<Args>(sources)...) {}
+
+    auto operator co_await() noexcept {
+        return std::apply(
+            [](auto&... each) {
+                return awaiter<Outcome, Sources&...>{std::in_place, each...};
+            },
+            sources_);
+    }
+
+private:
+    std::tuple<Sources...> sources_;
+};
+
+/// A source with a deadline of its own. Its `outcome` gets false on a timeout.
+template <held_source Source>
+using timed = wait_expression<first_outcome, Source, timer_source>;
+
+template <held_source Source>
+timed<Source> with_deadline(Source&& waited, deadline limit) {
+    return timed<Source>{std::in_place, std::forward<Source>(waited), limit};
+}
+
+struct every_outcome {
+    template <std::size_t Count, source... Sources>
+    static result<std::bitset<Count>> of(result<std::bitset<Count>> status,
+                                         Sources&... /*sources*/) noexcept {
+        return status;
+    }
+};
+
+/// How `wait` holds an argument: a source as it came, so an lvalue by reference; else in its adapter.
+template <class Arg>
+using held_as =
+    std::conditional_t<held_source<Arg>, Arg, typename source_for<std::remove_cvref_t<Arg>>::type>;
+
+template <class Arg>
+concept waitable = held_source<held_as<Arg>> && std::constructible_from<held_as<Arg>, Arg>;
+
+} // namespace detail
+
+/// Waits until any argument is ready. `co_await` gives a `result<std::bitset<N>>` with a bit for every one
+/// that is, or the first error of any. Nothing is consumed, whether it ends or is cancelled.
+///
+/// An argument is a `source`, an `ecb`, a `std::stop_token`, a `stream`, or a deadline. `readable(fd, 1s)` is
+/// none of these: write `wait(readable(fd), 1s)`. Lvalues are kept by reference, and must outlive the wait.
+template <detail::waitable... Args>
+    requires(sizeof...(Args) > 0)
+auto wait(Args&&... sources) {
+    return detail::wait_expression<detail::every_outcome, detail::held_as<Args>...>{
+        std::in_place, std::forward<Args>(sources)...};
+}
+
+} // namespace coselect
