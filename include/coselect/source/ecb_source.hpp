@@ -1,0 +1,86 @@
+#pragma once
+
+#include <coselect/core/wait.hpp>
+#include <coselect/source/ecb_table.hpp>
+
+#include <cstdio>
+
+namespace coselect::detail {
+
+/// ECB words by position. A null one makes the wait fail.
+template <class T>
+concept word_list = requires(const T& words, std::size_t at) {
+    { words.size() } -> std::same_as<std::size_t>;
+    { words[at] } -> std::same_as<std::uint32_t*>;
+};
+
+/// Ready when any word of a list is posted.
+template <word_list Words>
+class [[nodiscard]] ecb_source : public local_source, public awaitable_source<ecb_source<Words>> {
+public:
+    explicit ecb_source(Words words) noexcept : words_(words) {}
+
+    result<bool> query(waker handle) noexcept {
+        if (chain_ != nullptr) return std::errc::device_or_resource_busy;
+        if (const result<bool> found = examine(); found != false) return found;
+        waiter& owner = waiter::of(handle);
+        table_ = owner.home().template use<ecb_table>();
+        for (std::size_t at = 0; at < words_.size(); ++at) {
+            if (table_ != nullptr && table_->subscribe(owner, words_[at], chain_)) continue;
+            withdraw();
+            return std::errc::not_enough_memory;
+        }
+        return false;
+    }
+
+    result<bool> cancel() noexcept {
+        const int failure = chain_ == nullptr ? 0 : table_->unsubscribe(std::exchange(chain_, nullptr));
+        const result<bool> found = examine();
+        return found == false && failure != 0 ? to_errc(failure) : found;
+    }
+
+    void withdraw() noexcept {
+        if (chain_ != nullptr) table_->unsubscribe(std::exchange(chain_, nullptr));
+    }
+
+    [[nodiscard]] result<std::size_t> outcome(const result<bool>& status) const noexcept {
+        if (!status) return status.error();
+        if (!*status) return std::errc::timed_out;
+        return index_;
+    }
+
+    /// Of the post that ended the wait; the word itself may have been cleared since.
+    [[nodiscard]] std::uint32_t code() const noexcept { return code_; }
+
+    [[nodiscard]] std::string describe() const {
+        std::string text = "ecb";
+        for (std::size_t at = 0; at < words_.size(); ++at) {
+            char address[24];
+            if (std::snprintf(address, sizeof address, " %p", static_cast<void*>(words_[at])) > 0)
+                text += address;
+        }
+        return words_.size() == 0 ? std::string{} : text;
+    }
+
+private:
+    result<bool> examine() noexcept {
+        bool found = false;
+        for (std::size_t at = words_.size(); at-- > 0;) {
+            if (words_[at] == nullptr) return std::errc::invalid_argument;
+            const std::uint32_t value = ecb_word::load(words_[at]);
+            if (!ecb_word::is_posted(value)) continue;
+            found = true;
+            index_ = at;
+            code_ = value & ecb_word::code_mask;
+        }
+        return found;
+    }
+
+    Words words_;
+    ecb_table* table_ = nullptr;
+    ecb_table::subscription* chain_ = nullptr;
+    std::size_t index_ = 0;
+    std::uint32_t code_ = 0;
+};
+
+} // namespace coselect::detail

@@ -1,0 +1,163 @@
+// Waiting on a pollfd array: the part that poll and select share. The backend only says when to look again;
+// the answer is always that of poll(2).
+#pragma once
+
+#include <coselect/source/kept_pool.hpp>
+
+namespace coselect::detail {
+
+class poll_watch {
+public:
+    /// Which events make an entry count, besides POLLNVAL.
+    using wanted_events = std::uint32_t (*)(short events) noexcept;
+
+    /// `key` stays the same from one wait of a loop to the next. `scanned` says that the caller has just
+    /// found nothing ready.
+    poll_watch(wanted_events wanted, const void* key, bool scanned) noexcept
+        : wanted_(wanted), key_(key), scanned_(scanned) {}
+
+    [[nodiscard]] bool pending() const noexcept { return home_ != nullptr; }
+
+    /// Gives how many entries count. If none does, watches them for `owner`.
+    result<int> query(waiter& owner, std::span<pollfd> entries) noexcept {
+        home_ = &owner.home();
+        if (home_->keeps() && entries.size() >= kept_set::fewest_entries)
+            if (auto* pool = home_->use<kept_pool>()) kept_ = pool->borrow(key_);
+        result<int> count = std::exchange(scanned_, false) && kept_ == nullptr ? 0 : scan(entries);
+        // A set with events that do not count would never let us sleep.
+        if (count == 0 && kept_ != nullptr && !kept_->set.quiet()) count = distrustful_scan(entries);
+        if (count == 0 && !(kept_ != nullptr ? watch_kept(owner) : watch_each(owner, entries)))
+            count = std::errc::not_enough_memory;
+        if (count != 0) withdraw();
+        return count;
+    }
+
+    /// Stops watching, and gives how many entries count. Those given to `forget_fd` have POLLNVAL.
+    result<int> cancel(std::span<pollfd> entries) noexcept {
+        result<int> count = scan(entries);
+        if (kept_ != nullptr) {
+            for (const int fd : std::span{kept_->forgotten.data(), kept_->forgotten_count})
+                for (pollfd& entry : entries)
+                    if (entry.fd == fd) invalidate(entry, count);
+            if (count == 0) count = distrustful_scan(entries);
+        } else if (watches_ != 0) {
+            int failure = 0;
+            home_->watches().close(std::exchange(watches_, 0), false, [&](const watch& closed) {
+                if (closed.outcome == -EBADF && closed.tag < entries.size())
+                    invalidate(entries[closed.tag], count);
+                else if (closed.outcome < 0 && closed.outcome != -ECANCELED)
+                    failure = closed.outcome;
+            });
+            if (count == 0 && failure != 0) count = to_errc(failure);
+        }
+        withdraw();
+        return count;
+    }
+
+    void withdraw() noexcept {
+        if (watches_ != 0) home_->watches().close(std::exchange(watches_, 0));
+        return_kept();
+        home_ = nullptr;
+    }
+
+private:
+    [[nodiscard]] bool counts(const pollfd& entry) const noexcept {
+        return entry.revents != 0 &&
+               (static_cast<unsigned short>(entry.revents) & (wanted_(entry.events) | POLLNVAL)) != 0;
+    }
+
+    void invalidate(pollfd& entry, result<int>& count) const noexcept {
+        if (count && !counts(entry)) ++*count;
+        entry.revents = POLLNVAL;
+    }
+
+    result<int> scan(std::span<pollfd> entries) noexcept {
+        if (kept_ == nullptr) return scan_all(entries);
+        const auto found = kept_->set.scan(entries);
+        if (!found) return distrustful_scan(entries);
+        int count = 0;
+        for (const std::uint32_t at : *found) count += counts(entries[at]) ? 1 : 0;
+        return count;
+    }
+
+    [[nodiscard]] result<int> scan_all(std::span<pollfd> entries) const noexcept {
+        const int found = poll_now(entries);
+        if (found <= 0) return found == 0 ? result<int>{0} : to_errc(found);
+        int count = 0;
+        for (const pollfd& entry : entries) count += counts(entry) ? 1 : 0;
+        return count;
+    }
+
+    // Goes on without the kept set, which must prove itself again if it missed anything.
+    result<int> distrustful_scan(std::span<pollfd> entries) noexcept {
+        const result<int> count = scan_all(entries);
+        if (count != 0) kept_->set.distrust();
+        return_kept();
+        return count;
+    }
+
+    void return_kept() noexcept {
+        if (kept_ == nullptr) return;
+        home_->timers().erase(*kept_);
+        kept_->sleeper = nullptr;
+        std::exchange(kept_, nullptr)->lent = false;
+    }
+
+    bool watch_kept(waiter& owner) noexcept {
+        kept_->sleeper = &owner;
+        const time_point recheck = kept_->set.recheck_time();
+        if (recheck != time_point::max()) home_->timers().insert(*kept_, recheck);
+        watches_ = home_->watches().open(owner, {request_kind::poll, kept_->set.descriptor(), POLLIN}, 0,
+                                         UINT32_MAX);
+        return watches_ != 0;
+    }
+
+    bool watch_each(waiter& owner, std::span<const pollfd> entries) noexcept {
+        watch_table& table = home_->watches();
+        for (std::uint32_t at = 0; at < entries.size(); ++at) {
+            if (entries[at].fd < 0) continue;
+            const request what{request_kind::poll, entries[at].fd, wanted_(entries[at].events)};
+            const token id = table.open(owner, what, watches_, at);
+            if (id == 0) return false;
+            watches_ = id;
+        }
+        return true;
+    }
+
+    wanted_events wanted_;
+    const void* key_;
+    loop* home_ = nullptr;
+    kept_lease* kept_ = nullptr;
+    token watches_ = 0;
+    bool scanned_;
+};
+
+/// Base of the sources whose value is a count, which is 0 on a timeout.
+class counting_source : public local_source {
+public:
+    [[nodiscard]] result<int> outcome(const result<bool>& status) const noexcept {
+        if (!status) return status.error();
+        return *status ? count_ : 0;
+    }
+
+protected:
+    result<bool> record(const result<int>& count) noexcept {
+        if (!count) return count.error();
+        count_ = *count;
+        return count_ != 0;
+    }
+
+private:
+    int count_ = 0;
+};
+
+[[nodiscard]] inline std::string describe_entries(const char* call, std::span<const pollfd> entries) {
+    constexpr std::size_t most_shown = 16;
+    std::string text = std::string{call} + "(";
+    for (std::size_t at = 0; at < entries.size() && at < most_shown; ++at)
+        text += (at == 0 ? "" : ", ") + describe_descriptor(entries[at].fd, entries[at].events);
+    if (entries.size() > most_shown) text += ", and " + std::to_string(entries.size() - most_shown) + " more";
+    return text + ")";
+}
+
+} // namespace coselect::detail

@@ -1,0 +1,173 @@
+// The bookkeeping of `task_group`: which tasks it has, and which task it belongs to.
+#pragma once
+
+#include <coselect/core/wait.hpp>
+#include <coselect/task/task.hpp>
+
+namespace coselect::detail {
+
+class scope;
+
+/// A spawned task.
+class spawned : public task_root, public job, public list_node<spawned> {
+public:
+    spawned() = default;
+    virtual ~spawned();
+
+    void run() final {
+        started = true;
+        home = {};
+        resume({frame->handle, this});
+    }
+    void finish(std::exception_ptr failure) noexcept final;
+
+    frame_ptr frame;
+    scope* group = nullptr;
+    list<scope> scopes; ///< The groups that it made.
+    loop_ref home;      ///< Until it starts.
+    bool started = false;
+
+private:
+    [[nodiscard]] strand* parent() const noexcept final;
+    void destroy() noexcept final;
+};
+
+/// A spawned task that keeps alive the callable that made it, and so a lambda's captures.
+template <task_factory Factory>
+class spawned_with final : public spawned {
+public:
+    explicit spawned_with(Factory factory) : factory_(std::move(factory)) {
+        auto made = factory_();
+        frame = take_frame(made);
+    }
+
+private:
+    Factory factory_;
+};
+
+/// The groups of this thread that have tasks, for the task dump.
+struct occupied_scope : list_node<occupied_scope> {
+    [[nodiscard]] static list<occupied_scope>& all() noexcept {
+        // Never destroyed: static groups outlive the thread's other objects.
+        alignas(list<occupied_scope>) static constinit thread_local std::byte
+            storage[sizeof(list<occupied_scope>)]{};
+        static constinit thread_local list<occupied_scope>* made = nullptr;
+        return made != nullptr ? *made : *(made = new (storage) list<occupied_scope>);
+    }
+};
+
+class scope : public list_node<scope>, public occupied_scope {
+public:
+    /// A `join` in progress.
+    struct joiner : list_node<joiner> {
+        waiter* owner = nullptr;
+    };
+
+    scope() noexcept {
+        const activation* active = current_activation();
+        if (active == nullptr || active->owner == nullptr) return;
+        maker = static_cast<spawned*>(active->owner);
+        maker->scopes.push_back(*this);
+    }
+
+    ~scope() {
+        cancel();
+        while (spawned* running = tasks.pop_front()) running->group = nullptr;
+        wake_joiners();
+        if (failure) report_unjoined(failure);
+    }
+
+    /// Takes ownership of `added`, even if it throws.
+    void add(spawned* added) {
+        struct guard {
+            ~guard() {
+                if (task->group == nullptr) task->dismiss();
+            }
+            spawned* task;
+        } const owned{added};
+        if (!tasks.empty() && thread_ != &this_thread)
+            throw std::logic_error{"coselect: spawn on a task_group that has tasks on another thread"};
+        if (failure || cancelling_ != 0) return;
+        loop& home = current_loop();
+        const busy_scope busy;
+        if (tasks.empty()) occupied_scope::all().push_back(*this);
+        thread_ = &this_thread;
+        tasks.push_back(*added);
+        added->group = this;
+        added->frame->owner = added;
+        added->home = loop_ref{home};
+        home.schedule(*added);
+    }
+
+    void cancel() noexcept {
+        ++cancelling_;
+        // Destroying one task may cancel others, so the place in the list cannot be kept.
+        while (spawned* next = first_alive()) next->dismiss();
+        --cancelling_;
+    }
+
+    void remove(spawned& gone) noexcept {
+        gone.list_node<spawned>::unlink();
+        if (!tasks.empty()) return;
+        occupied_scope::unlink();
+        wake_joiners();
+    }
+
+    static void report_unjoined(const std::exception_ptr& lost) noexcept {
+        constexpr std::string_view lead = "a task threw, and its task_group was never joined: ";
+        try {
+            std::rethrow_exception(lost);
+        } catch (const std::exception& error) {
+            report(lead, error.what());
+        } catch (...) {
+            report(lead, "not a std::exception");
+        }
+    }
+
+    list<spawned> tasks;
+    list<joiner> joiners;
+    spawned* maker = nullptr;
+    std::exception_ptr failure;
+
+private:
+    spawned* first_alive() noexcept {
+        for (spawned& each : tasks)
+            if (!each.doomed()) return &each;
+        return nullptr;
+    }
+
+    void wake_joiners() noexcept {
+        const busy_scope busy;
+        while (const joiner* each = joiners.pop_front()) each->owner->wake();
+    }
+
+    const thread_state* thread_ = nullptr;
+    int cancelling_ = 0;
+};
+
+inline spawned::~spawned() {
+    while (scope* made = scopes.pop_front()) made->maker = nullptr;
+}
+
+inline strand* spawned::parent() const noexcept { return group == nullptr ? nullptr : group->maker; }
+
+inline void spawned::finish(std::exception_ptr failure) noexcept {
+    dismiss();
+    if (!failure) return;
+    if (group == nullptr) return scope::report_unjoined(failure);
+    if (!group->failure) group->failure = std::move(failure);
+    group->cancel();
+}
+
+inline void spawned::destroy() noexcept {
+    const activation destructors; // They count as inside a task, so a shim there resumes no other.
+    {
+        const busy_scope busy;
+        job::unlink();
+    }
+    frame.reset();
+    if (group != nullptr) group->remove(*this);
+    delete this;
+}
+
+} // namespace coselect::detail
