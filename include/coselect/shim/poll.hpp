@@ -1,0 +1,32 @@
+#pragma once
+
+#include <coselect/shim/route.hpp>
+#include <coselect/source/poll.hpp>
+
+namespace coselect::detail {
+
+/// ppoll(2). The kernel's own call goes first, with no wait: it judges the arguments, and it is all that a
+/// call needs when something is ready.
+inline int poll_shim(pollfd* entries, nfds_t wide_count, const timespec* timeout, const sigset_t* mask) {
+    const shim_call call{mask};
+    if (call.cancelled) return call.finish(-ECANCELED);
+    if (timeout != nullptr && !valid(*timeout)) return call.finish(-EINVAL);
+    const auto count = static_cast<unsigned>(wide_count); // As the kernel takes it.
+    const std::size_t bytes = count * sizeof(pollfd);
+    const bool keeping = call.may_skip_scan(count, is_zero(timeout));
+    const bool scans = !keeping || !proven_memory::has(entries, bytes);
+    timespec left{};
+    if (scans) {
+        const int ready = mask == nullptr ? poll_once(entries, count)
+                                          : sys(SYS_ppoll, entries, count, &left, mask, kernel_sigset_size);
+        if (ready >= 0 && keeping) proven_memory::add(entries, bytes);
+        if (ready != 0 || is_zero(timeout)) return call.finish(ready);
+    }
+    const deadline limit = to_deadline(timeout);
+    if (const auto ready = call.wait(poll_source{{entries, count}, scans}, limit)) return call.finish(*ready);
+    left = to_timespec(limit.remaining());
+    return call.finish(shim_call::fall_back().call(
+        SYS_ppoll, entries, count, limit.is_forever() ? nullptr : &left, mask, kernel_sigset_size));
+}
+
+} // namespace coselect::detail

@@ -1,0 +1,109 @@
+// What the POSIX shims share: which way a call goes, and the counts of that.
+#pragma once
+
+#include <coselect/core/block.hpp>
+#include <coselect/source/kept_set.hpp>
+
+namespace coselect::detail {
+
+/// Counts of shim calls in the whole process, taken only once `enabled`.
+struct shim_counts {
+    void count(std::atomic<std::uint64_t> shim_counts::*which) noexcept {
+        if (enabled) (this->*which).fetch_add(1, std::memory_order_relaxed);
+    }
+
+    bool enabled = false;
+    std::atomic<std::uint64_t> calls{0};
+    std::atomic<std::uint64_t> waited{0};
+    std::atomic<std::uint64_t> fell_back{0};
+    /// The backend of the latest wait; null before the first.
+    std::atomic<const char*> backend{nullptr};
+};
+
+inline constinit shim_counts shim_totals;
+
+/// One call of a shim. Inside, results are a count or minus an error number; `finish` makes them libc's.
+class shim_call : immovable {
+public:
+    explicit shim_call(const sigset_t* signal_mask) : mask(signal_mask) {
+        shim_totals.count(&shim_counts::calls);
+        cancelled = !enter_shim();
+    }
+
+    [[nodiscard]] int finish(int outcome) const noexcept {
+        errno = outcome < 0 ? -outcome : errno_on_entry_;
+        return outcome < 0 ? -1 : outcome;
+    }
+
+    /// Waits in the reactor. Gives nothing if that cannot be done, and the kernel must wait instead.
+    template <source Source>
+    [[nodiscard]] std::optional<int> wait(Source waited, deadline limit) const {
+        const auto status = block(mask, waited, limit);
+        const int error = status.error().value();
+        if (error != 0 && error != EINTR && error != ECANCELED) return std::nullopt;
+        shim_totals.count(&shim_counts::waited);
+        if (shim_totals.enabled && this_thread.current_loop != nullptr)
+            shim_totals.backend = this_thread.current_loop->choice().name().data();
+        return status ? *waited.outcome((*status)[0]) : -error;
+    }
+
+    /// Terms for the plain system call.
+    [[nodiscard]] static sleep_terms fall_back() noexcept {
+        shim_totals.count(&shim_counts::fell_back);
+        return {.cancellable = at_top_level()};
+    }
+
+    /// Whether to go to the kept registrations without first asking the kernel about every entry.
+    [[nodiscard]] bool may_skip_scan(std::size_t entries, bool never_waits) const noexcept {
+        if (entries < kept_set::fewest_entries || this_thread.busy) return false;
+        if (mask != nullptr && never_waits) return false; // Only the kernel would apply the mask.
+        if (const loop* running = this_thread.current_loop) return running->keeps();
+        static constinit thread_local std::optional<bool> asked_for;
+        if (!asked_for) asked_for = parse_switch(environment("COSELECT_KEEP")).value_or(false);
+        return *asked_for;
+    }
+
+    const sigset_t* const mask;
+    bool cancelled = false;
+
+private:
+    const int errno_on_entry_ = errno;
+};
+
+/// Memory that the kernel has lately read and written for this thread's shims, and so is no bad pointer.
+class proven_memory {
+public:
+    [[nodiscard]] static bool has(const void* start, std::size_t bytes) noexcept {
+        for (const range& each : ranges)
+            if (each.start == start && each.bytes >= bytes) return true;
+        return false;
+    }
+
+    static void add(const void* start, std::size_t bytes) noexcept {
+        if (!has(start, bytes)) ranges[next++ % std::size(ranges)] = {start, bytes};
+    }
+
+private:
+    struct range {
+        const void* start;
+        std::size_t bytes;
+    };
+    static inline constinit thread_local range ranges[8]{};
+    static inline constinit thread_local unsigned next = 0;
+};
+
+[[nodiscard]] constexpr bool valid(const timespec& span) noexcept {
+    return span.tv_sec >= 0 && span.tv_nsec >= 0 && span.tv_nsec < 1'000'000'000;
+}
+
+/// `span` is valid, or null for no limit.
+[[nodiscard]] inline deadline to_deadline(const timespec* span) noexcept {
+    if (span == nullptr || span->tv_sec >= INT64_MAX / 1'000'000'000) return forever;
+    return std::chrono::seconds{span->tv_sec} + std::chrono::nanoseconds{span->tv_nsec};
+}
+
+[[nodiscard]] constexpr bool is_zero(const timespec* span) noexcept {
+    return span != nullptr && span->tv_sec == 0 && span->tv_nsec == 0;
+}
+
+} // namespace coselect::detail

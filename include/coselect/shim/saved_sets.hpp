@@ -1,0 +1,89 @@
+// select(2) overwrites its sets even when nothing is ready, so a shim copies them before it asks the kernel.
+// But a bad pointer must give EFAULT, and a set may end short of nfds, so the copy goes only as far as is
+// known to be readable.
+#pragma once
+
+#include <coselect/source/select_sets.hpp>
+
+#ifdef __GLIBC__
+extern "C" void* __libc_stack_end;
+#endif
+
+namespace coselect::detail {
+
+/// How many of `bytes` at `start` can be read.
+[[nodiscard]] inline std::size_t readable_bytes(const void* start, std::size_t bytes) noexcept {
+    constexpr std::uintptr_t page = 4096;
+    const auto first = reinterpret_cast<std::uintptr_t>(start);
+#ifdef __GLIBC__
+    // Sets mostly lie in a caller's frame, between ours and the top of the stack. glibc keeps a thread's
+    // descriptor at that top.
+    constexpr std::uintptr_t nearby = std::uintptr_t{128} << 10U;
+    const auto frame = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
+    for (const std::uintptr_t top : {reinterpret_cast<std::uintptr_t>(__libc_stack_end), ::pthread_self()})
+        if (top - frame < nearby && first >= frame && first <= top && bytes <= top - first) return bytes;
+#endif
+    for (std::size_t known = 0; known < bytes; known = (first + known) / page * page + page - first) {
+        // The kernel reads the mask before it rejects the operation.
+        const std::uintptr_t probe = (first + known) / page * page + sizeof(long);
+        if (sys(SYS_rt_sigprocmask, -1, probe, nullptr, kernel_sigset_size) == -EFAULT) return known;
+    }
+    return bytes;
+}
+
+class saved_sets : immovable {
+public:
+    /// `nfds` is not negative, and has been through `clamp_nfds`.
+    saved_sets(int nfds, std::span<fd_set* const, 3> sets) noexcept
+        : sets_(sets), stride_(words_for(static_cast<std::size_t>(nfds))) {
+        if (nfds > FD_SETSIZE) copy_ = large_.reserve(3 * stride_) ? large_.data() : nullptr;
+        for (std::size_t set = 0; set < 3 && copy_ != nullptr; ++set) {
+            if (sets[set] == nullptr) continue;
+            words_[set] = readable_bytes(sets[set], stride_ * sizeof(fd_word)) / sizeof(fd_word);
+            copy_words(copy_ + set * stride_, sets[set], words_[set]);
+        }
+    }
+
+    [[nodiscard]] bool complete() const noexcept { return copy_ != nullptr; }
+
+    /// Undoes a select(2) that found nothing. Gives an `nfds` that leaves out what the kernel ignored.
+    [[nodiscard]] int restore(int nfds) const noexcept {
+        std::size_t reach = stride_;
+        for (std::size_t set = 0; set < 3; ++set) {
+            if (sets_[set] == nullptr) continue;
+            const std::size_t cleared = leading_zero_words(sets_[set], words_[set]);
+            reach = cleared < reach ? cleared : reach;
+        }
+        for (std::size_t set = 0; set < 3; ++set)
+            if (sets_[set] != nullptr) restore_words(sets_[set], copy_ + set * stride_, reach);
+        return reach == stride_ ? nfds : static_cast<int>(reach * fd_word_bits);
+    }
+
+private:
+    using any_word [[gnu::may_alias, gnu::aligned(1)]] = volatile fd_word;
+
+    // These may read past a short set, into whatever follows it.
+    __attribute__((no_sanitize("address", "thread", "undefined"))) static void
+    copy_words(fd_word* to, void* from, std::size_t count) noexcept {
+        for (std::size_t at = 0; at < count; ++at) to[at] = static_cast<any_word*>(from)[at];
+    }
+    __attribute__((no_sanitize("address", "thread", "undefined"))) static std::size_t
+    leading_zero_words(void* set, std::size_t count) noexcept {
+        std::size_t at = 0;
+        while (at < count && static_cast<any_word*>(set)[at] == 0) ++at;
+        return at;
+    }
+    static void restore_words(void* to, const fd_word* from, std::size_t count) noexcept {
+        for (std::size_t at = 0; at < count; ++at)
+            if (from[at] != 0) static_cast<any_word*>(to)[at] = from[at];
+    }
+
+    std::span<fd_set* const, 3> sets_;
+    std::size_t stride_;
+    std::size_t words_[3]{};
+    fd_word small_[3 * words_for(FD_SETSIZE)];
+    page_array<fd_word> large_;
+    fd_word* copy_ = small_;
+};
+
+} // namespace coselect::detail
