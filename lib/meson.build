@@ -1,0 +1,2 @@
+subdir('preload')
+subdir('c')

@@ -1,0 +1,36 @@
+doctest_dep = dependency('doctest')
+support_dep = declare_dependency(
+  link_with: static_library('test-main', 'support/main.cpp', dependencies: doctest_dep, override_options: ['optimization=0']),
+  include_directories: '.',
+  dependencies: [coselect_dep, doctest_dep],
+)
+
+# Each folder adds to this list. An entry has a `name` and a `program`, and may have `args`, `env`, `depends`,
+# `timeout`, `keep` (also run it with kept registrations) and `sanitize` (the sanitizer builds run it too).
+checks = []
+foreach area : ['core', 'shim', 'dialect', 'programs', 'faults']
+  subdir(area)
+endforeach
+
+sanitized_programs = []
+foreach check : checks
+  if check.get('sanitize', false)
+    sanitized_programs += [check['program']] + check.get('depends', [])
+  endif
+  foreach backend : ['io_uring', 'epoll']
+    foreach keep : check.get('keep', false) ? ['0', '1'] : ['0']
+      test(
+        '@0@ on @1@@2@'.format(check['name'], backend, keep == '1' ? ', kept' : ''),
+        check['program'],
+        args: check.get('args', []),
+        env: check.get('env', {}) + {'COSELECT_BACKEND': backend, 'COSELECT_KEEP': keep},
+        depends: check.get('depends', []),
+        timeout: check.get('timeout', 120),
+        suite: check.get('sanitize', false) ? ['sanitize'] : [],
+      )
+    endforeach
+  endforeach
+endforeach
+if sanitized_programs.length() > 0
+  alias_target('sanitized-tests', sanitized_programs)
+endif

@@ -1,0 +1,47 @@
+# Sourced by the scripts that build and run things. Sets `root` to the top of the checkout.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+build_packages=(g++ meson ninja-build pkg-config liburing-dev)
+
+# need_packages PACKAGE...: installs the Debian packages that are missing, or says what to install.
+need_packages() {
+    local package missing=()
+    if ! command -v dpkg-query >/dev/null || ! command -v apt-get >/dev/null; then
+        echo "This is not Debian. If a step fails, install your system's equivalents of: $*" >&2
+        return 0
+    fi
+    for package in "$@"; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null) == installed* ]] || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    if ((EUID != 0)); then
+        echo "Some packages are missing. Install them, then run this again:" >&2
+        echo "    sudo apt-get install ${missing[*]}" >&2
+        exit 1
+    fi
+    echo "Installing ${missing[*]}" >&2
+    quietly apt-get update
+    # Some of them are servers, which must not be started.
+    quietly env DEBIAN_FRONTEND=noninteractive RUNLEVEL=1 apt-get install -y --no-install-recommends "${missing[@]}"
+}
+
+# quietly COMMAND...: shows the output only if the command fails.
+quietly() {
+    local output
+    output=$("$@" 2>&1) || {
+        echo "$output" >&2
+        echo "Failed: $*" >&2
+        exit 1
+    }
+}
+
+# configure BUILD_DIR [MESON_OPTION...]: sets the folder up, afresh if its options or the packages changed.
+configure() {
+    local directory=$1 stamp wipe=()
+    shift
+    stamp="$* ${CXX:-} $(stat -c %Y /var/lib/dpkg/status 2>/dev/null || true)"
+    [[ -f $directory/build.ninja && $(cat "$directory/configured-with" 2>/dev/null) == "$stamp" ]] && return 0
+    [[ -f $directory/build.ninja ]] && wipe=(--wipe)
+    quietly meson setup "${wipe[@]}" "$@" "$directory" "$root"
+    echo "$stamp" >"$directory/configured-with"
+}
