@@ -45,3 +45,29 @@ configure() {
     quietly meson setup "${wipe[@]}" "$@" "$directory" "$root"
     echo "$stamp" >"$directory/configured-with"
 }
+
+# packages_in FILE...: the package names that these files list.
+packages_in() {
+    sed 's/#.*//' "$@" | tr -s ' \n' '\n' | sed '/^$/d' | sort -u
+}
+
+# tally PASSED FAILED: prints the closing line, and fails if anything did, or if nothing ran.
+tally() {
+    echo "$1 passed, $2 failed"
+    (($1 > 0 && $2 == 0))
+}
+
+# check NAME COMMAND...: runs one check, shows its output if it fails, and counts it for `tally`.
+passed=0
+failed=0
+check() {
+    local name=$1 output
+    shift
+    if output=$("$@" 2>&1); then
+        echo "ok      $name"
+        passed=$((passed + 1))
+    else
+        printf '%s\nFAILED  %s\n' "$output" "$name"
+        failed=$((failed + 1))
+    fi
+}

@@ -1,0 +1,50 @@
+checks += {
+  'name': 'core',
+  'program': executable(
+    'core-tests',
+    'deadline.cpp',
+    'descriptor.cpp',
+    'ecb.cpp',
+    'ecb_crossing.cpp',
+    'names.cpp',
+    'reactor.cpp',
+    'sets.cpp',
+    'stream.cpp',
+    'task.cpp',
+    'wait.cpp',
+    dependencies: support_dep,
+    cpp_args: ['-U_FORTIFY_SOURCE', get_option('optimization') == '0' ? [] : '-D_FORTIFY_SOURCE=2'],
+  ),
+  'keep': true,
+  'sanitize': true,
+}
+
+checks += {
+  'name': 'allocation',
+  'program': executable(
+    'allocation-tests',
+    'allocation.cpp',
+    dependencies: support_dep,
+    link_args: '-Wl,--wrap=mmap,--wrap=mmap64',
+    override_options: ['optimization=0'],
+  ),
+}
+
+# What the compiler makes of coroutines depends on its flags.
+if get_option('b_sanitize') == 'none'
+  foreach build : [['0', false], ['0', true], ['1', true], ['2', true]]
+    flags = build[1] ? ['-fsanitize=address'] : []
+    name = 'codegen-O' + build[0] + (build[1] ? '-asan' : '')
+    checks += {
+      'name': name,
+      'program': executable(
+        name,
+        'codegen.cpp',
+        dependencies: coselect_dep,
+        cpp_args: flags,
+        link_args: flags,
+        override_options: ['optimization=' + build[0], 'debug=false'],
+      ),
+    }
+  endforeach
+endif

@@ -11,6 +11,8 @@
 #include <sys/socket.h>
 #include <sys/wait.h>
 
+#include <algorithm>
+#include <array>
 #include <filesystem>
 #include <iostream>
 #include <thread>
@@ -21,6 +23,7 @@ using namespace std::chrono_literals;
 namespace fixtures {
 
 using clock = std::chrono::steady_clock;
+using steady = std::chrono::steady_clock;
 
 /// Long enough never to pass in a correct run, on however busy a machine.
 inline constexpr auto patience = 20s;

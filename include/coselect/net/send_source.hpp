@@ -18,10 +18,7 @@ public:
         if (in_progress_) return std::errc::device_or_resource_busy;
         waiter& owner = waiter::of(handle);
         home_ = &owner.home();
-        while (!full_ && !done() && !home_->moves_data())
-            if (const int error =
-                    count(sys(SYS_sendto, fd_, next(), portion(), MSG_DONTWAIT | MSG_NOSIGNAL, nullptr, 0)))
-                return to_errc(error);
+        if (const int error = home_->moves_data() ? 0 : send_now()) return to_errc(error);
         if (done()) return true;
         watch_ = home_->watches().open(owner, full_ ? request{request_kind::poll, fd_, poll_mask(POLLOUT)}
                                                     : request{request_kind::send, fd_, portion(), next()});
@@ -31,20 +28,15 @@ public:
     }
 
     result<bool> cancel() noexcept {
-        if (watch_ == 0) return done();
-        in_progress_ = false;
-        const int outcome = home_->watches().close(std::exchange(watch_, 0));
-        if (!full_) {
-            if (const int error = count(outcome)) return to_errc(error);
-        } else if (outcome < 0 && outcome != -ECANCELED) {
-            return to_errc(outcome);
-        } else {
-            full_ = outcome == 0;
-        }
-        return done();
+        const bool sending = !full_;
+        const std::size_t before = sent_;
+        int error = stop();
+        // The deadline came before the batch went out: the write still gets its one try.
+        if (error == 0 && sending && sent_ == before) error = send_now();
+        return error != 0 ? result<bool>{to_errc(error)} : done();
     }
 
-    void withdraw() noexcept { static_cast<void>(cancel()); }
+    void withdraw() noexcept { stop(); }
 
     [[nodiscard]] result<std::size_t> outcome(const result<bool>& status) const noexcept {
         if (!status) return status.error();
@@ -62,7 +54,23 @@ private:
         return static_cast<std::uint32_t>(bytes_.size() - sent_ < most ? bytes_.size() - sent_ : most);
     }
 
-    // Gives 0, or minus an error number that ends the write.
+    // These give 0, or minus an error number that ends the write.
+    int stop() noexcept {
+        if (watch_ == 0) return 0;
+        in_progress_ = false;
+        const int outcome = home_->watches().close(std::exchange(watch_, 0));
+        if (!full_) return count(outcome);
+        full_ = outcome == 0;
+        return outcome < 0 && outcome != -ECANCELED ? outcome : 0;
+    }
+
+    int send_now() noexcept {
+        int error = 0;
+        while (error == 0 && !full_ && !done())
+            error = count(sys(SYS_sendto, fd_, next(), portion(), MSG_DONTWAIT | MSG_NOSIGNAL, nullptr, 0));
+        return error;
+    }
+
     int count(int outcome) noexcept {
         full_ = outcome == -EAGAIN || (outcome > 0 && static_cast<std::uint32_t>(outcome) < portion());
         if (outcome > 0) sent_ += static_cast<std::size_t>(outcome);

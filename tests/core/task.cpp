@@ -1,0 +1,198 @@
+#include <support/fixtures.hpp>
+
+using namespace fixtures;
+
+namespace {
+
+cs::task<std::unique_ptr<int>> boxed(int value) {
+    co_await cs::yield();
+    co_return std::make_unique<int>(value);
+}
+
+cs::task<> throw_after(cs::deadline when, const char* what) {
+    co_await cs::sleep_until(when);
+    throw std::runtime_error{what};
+}
+
+cs::task<> park_counted(int& live) {
+    const counted held{live};
+    co_await cs::sleep_for(cs::forever);
+}
+
+/// What a child process wrote to standard error, and how it ended.
+template <std::invocable Body>
+std::pair<std::string, int> stderr_of(Body body) {
+    channel errors = make_pipe();
+    const int status = in_child([&] {
+        must(::dup2(errors.far, STDERR_FILENO));
+        body();
+    });
+    errors.far.close();
+    return {take(errors.near), status};
+}
+
+} // namespace
+
+TEST_CASE("a task is lazy, and gives its value, reference or exception") {
+    int live = 0;
+    { const cs::task<> never_started = park_counted(live); }
+    CHECK(live == 0);
+    CHECK(*cs::run(boxed(4)) == 4);
+    CHECK(&cs::run([&]() -> cs::task<int&> { co_return live; }) == &live);
+    CHECK_THROWS_WITH(cs::run([]() -> cs::task<> { co_await throw_after(0s, "inner"); }), "inner");
+}
+
+TEST_CASE("misuse of tasks is named, and the reactor stays usable") {
+    cs::run([]() -> cs::task<> {
+        CHECK_THROWS_WITH_AS(cs::run(boxed(1)), "coselect: run() was called inside a task; use co_await",
+                             std::logic_error);
+        CHECK_THROWS_AS(cs::reactor{}, std::logic_error);
+        auto once = boxed(2);
+        const auto value = co_await once;
+        CHECK((*value == 2 && !once.valid()));
+        cs::task_group group;
+        CHECK_THROWS_AS(group.spawn(std::move(once)), std::logic_error);
+    });
+    CHECK_THROWS_AS(cs::run([]() -> cs::task<> {
+                        cs::task_group group;
+                        group.spawn([&]() -> cs::task<> { co_await group.join(); });
+                        co_await group.join();
+                    }),
+                    std::logic_error);
+
+    int live = 0;
+    cs::task_group group;
+    group.spawn(park_counted(live));
+    std::jthread{[&] { CHECK_THROWS_AS(group.spawn(boxed(1)), std::logic_error); }}.join();
+}
+
+TEST_CASE("a waiting task that is destroyed or resumed on another thread ends the program with the cause") {
+    if (skipped(under_tsan, "TSan lets no child of a threaded process start a thread")) return;
+    const auto [text, status] = stderr_of([] {
+        int live = 0;
+        cs::task_group group;
+        group.spawn(park_counted(live));
+        cs::run(settle());
+        std::thread{[&] { group.cancel(); }}.join();
+    });
+    CHECK(text == "coselect: a waiting task was destroyed on another thread\n");
+    CHECK(WTERMSIG(status) == SIGABRT);
+
+    struct hop : std::suspend_always {
+        static void await_suspend(std::coroutine_handle<> handle) { std::thread{handle}.join(); }
+    };
+    CHECK(stderr_of([] { cs::run([]() -> cs::task<> { co_await hop{}; }); }).first ==
+          "coselect: a task was resumed on another thread\n");
+}
+
+TEST_CASE("spawned tasks start on the next turn, in order, also from outside a task") {
+    std::string order;
+    cs::task_group group;
+    for (const char name : {'a', 'b'})
+        group.spawn([&order, name]() -> cs::task<> {
+            order += name;
+            co_await cs::yield();
+            order += name;
+        });
+    CHECK((order.empty() && !group.empty()));
+    cs::run([&]() -> cs::task<> { co_await group.join(); });
+    CHECK((order == "abab" && group.empty()));
+}
+
+TEST_CASE("the first exception cancels the rest, reaches join once, and leaves the group usable") {
+    const cs::reactor virtual_clock{{.virtual_time = true}};
+    int live = 0;
+    cs::task_group group;
+    const auto join = [&]() -> cs::task<> { co_await group.join(); };
+    group.spawn(park_counted(live));
+    group.spawn(throw_after(2s, "second"));
+    group.spawn(throw_after(1s, "first"));
+    CHECK_THROWS_WITH(cs::run(join), "first");
+    CHECK(live == 0);
+    group.spawn(boxed(1));
+    CHECK_NOTHROW(cs::run(join));
+}
+
+TEST_CASE("an exception that nobody joins is printed") {
+    const auto [text, status] = stderr_of([] {
+        cs::task_group group;
+        group.spawn(throw_after(0s, "lost"));
+        cs::run(settle());
+    });
+    CHECK(text == "coselect: a task threw, and its task_group was never joined: lost\n");
+    CHECK(status == 0);
+}
+
+TEST_CASE("cancelling destroys at once, innermost first") {
+    struct noter {
+        noter(std::string& into, char letter) : log(into), name(letter) {}
+        ~noter() { log += name; }
+        std::string& log;
+        char name;
+    };
+    std::string log;
+    const auto inner = [&]() -> cs::task<> {
+        const noter note{log, 'i'};
+        co_await cs::sleep_for(cs::forever);
+    };
+    {
+        cs::task_group group;
+        group.spawn([&]() -> cs::task<> {
+            const noter note{log, 'o'};
+            cs::task_group nested;
+            nested.spawn(inner);
+            const noter middle{log, 'm'};
+            co_await inner();
+        });
+        cs::run(settle());
+        CHECK(log.empty());
+    }
+    CHECK(log == "imio");
+}
+
+TEST_CASE("a task that cancels itself, or the task that it runs under, lives to its next suspension") {
+    bool nested = false;
+    SUBCASE("its own group") {}
+    SUBCASE("the group of the task that made its group") { nested = true; }
+    int live = 0;
+    int live_after_cancel = 0;
+    cs::ecb ready;
+    ready.post();
+    cs::task_group group;
+    const auto canceller = [&]() -> cs::task<> {
+        const counted held{live};
+        group.cancel();
+        live_after_cancel = live;
+        co_await ready;
+        FAIL_CHECK("resumed after cancellation");
+    };
+    group.spawn(park_counted(live));
+    group.spawn([&]() -> cs::task<> {
+        const counted held{live};
+        cs::task_group inner;
+        if (nested) {
+            inner.spawn(canceller);
+            co_await inner.join();
+        } else {
+            co_await canceller();
+        }
+        FAIL_CHECK("resumed after cancellation");
+    });
+    cs::run([&]() -> cs::task<> { co_await group.join(); });
+    CHECK((live_after_cancel == 2 && live == 0));
+}
+
+TEST_CASE("a task may destroy its own group") {
+    int live = 0;
+    auto group = std::make_unique<cs::task_group>();
+    group->spawn(park_counted(live));
+    group->spawn([&]() -> cs::task<> {
+        const counted held{live};
+        group.reset();
+        CHECK(live == 1);
+        co_await cs::yield();
+        FAIL_CHECK("resumed after cancellation");
+    });
+    cs::run(settle());
+    CHECK((live == 0 && !group));
+}
