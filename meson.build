@@ -23,6 +23,7 @@ foreach part : ['tests', 'examples', 'bench']
 endforeach
 
 subdir('lib')
+subdir('packaging')
 # The tests run the examples.
 if wanted['examples'] or wanted['tests']
   subdir('examples')
