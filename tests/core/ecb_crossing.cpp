@@ -153,7 +153,7 @@ TEST_CASE("a reactor that never sleeps still sees another thread's post") {
         cs::ecb block;
         cs::task_group group;
         group.spawn([]() -> cs::task<> {
-            for (int turn = 0;; turn ^= 1) co_await cs::yield();
+            for (;;) co_await cs::yield();
         });
         const std::jthread poster{[&] {
             std::this_thread::sleep_for(5ms);

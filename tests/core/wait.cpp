@@ -101,7 +101,7 @@ TEST_CASE("wait misses no ready descriptor on a busy reactor") {
             });
         }
         co_await settle();
-        for (auto each = pipes.rbegin(); each != pipes.rend(); ++each) put(each->far);
+        for (std::size_t left = pipes.size(); left > 0; --left) put(pipes[left - 1].far);
         block.post();
         co_await group.join();
         CHECK(both == pipes.size());
