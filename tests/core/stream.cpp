@@ -201,6 +201,25 @@ TEST_CASE("a stream is a source, hands its socket back whole, and lets go of it"
     });
 }
 
+TEST_CASE("a read and a wait on one stream let the reactor sleep") {
+    cs::run([]() -> cs::task<> {
+        const channel ends = make_socket_pair();
+        cs::stream in{ends.near};
+        cs::task_group group;
+        group.spawn([&]() -> cs::task<> {
+            for (;;) (co_await read_text(in)).value();
+        });
+        group.spawn([&]() -> cs::task<> {
+            for (;;) (co_await cs::wait(in)).value();
+        });
+        co_await settle();
+        put(ends.far);
+        const auto before = cs::this_reactor().stats().system_calls;
+        co_await cs::sleep_for(20ms);
+        CHECK(cs::this_reactor().stats().system_calls - before < 40);
+    });
+}
+
 TEST_CASE("misuse of a stream is an error") {
     const channel ends = make_socket_pair();
     cs::run([&]() -> cs::task<> {

@@ -19,11 +19,14 @@
 #include <string_view>
 #include <type_traits>
 
+// Marks state that a program and its shared libraries must have one copy of, even under -fvisibility=hidden.
+#define COSELECT_ONE_COPY __attribute__((visibility("default")))
+
 namespace coselect::detail {
 
 static_assert(sizeof(long) == 8, "coselect needs 64-bit Linux");
 
-inline constinit thread_local std::uint64_t system_call_count = 0;
+COSELECT_ONE_COPY inline constinit thread_local std::uint64_t system_call_count = 0;
 
 /// The size of the kernel's signal set, which is smaller than libc's.
 inline constexpr std::size_t kernel_sigset_size = _NSIG / 8;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <coselect/backend/system.hpp>
+
 #include <chrono>
 
 namespace coselect {
@@ -9,7 +11,7 @@ namespace detail {
 using time_point = std::chrono::steady_clock::time_point;
 
 /// The clock of this thread's reactor, if that runs on virtual time.
-inline constinit thread_local const time_point* virtual_now = nullptr;
+COSELECT_ONE_COPY inline constinit thread_local const time_point* virtual_now = nullptr;
 
 [[nodiscard]] inline time_point now() noexcept {
     return virtual_now != nullptr ? *virtual_now : std::chrono::steady_clock::now();

@@ -104,6 +104,7 @@ public:
         if (detail::this_thread.current_reactor != this)
             throw std::logic_error{
                 "coselect: run_ready() on a reactor that is not this thread's current one"};
+        const detail::activation driving;
         detail::turn(detail::current_loop(), {});
         detail::current_loop().park();
     }
@@ -176,7 +177,6 @@ public:
 
 private:
     static bool prepare_process() noexcept {
-        static constinit pthread_once_t once = PTHREAD_ONCE_INIT;
         ::pthread_once(&once, [] {
             if (::pthread_key_create(&key, [](void* own) { end_thread(static_cast<reactor*>(own)); }) != 0 ||
                 ::pthread_atfork(nullptr, nullptr, after_fork) != 0)
@@ -203,8 +203,9 @@ private:
     }
 
     alignas(reactor) static inline constinit thread_local std::byte storage[sizeof(reactor)]{};
-    static inline constinit pthread_key_t key = 0;
-    static inline constinit char* witness = nullptr;
+    COSELECT_ONE_COPY static inline constinit pthread_key_t key = 0;
+    COSELECT_ONE_COPY static inline constinit char* witness = nullptr;
+    COSELECT_ONE_COPY static inline constinit pthread_once_t once = PTHREAD_ONCE_INIT;
     // Before main, so that the first shim may come from a signal handler.
     static inline const bool prepared = prepare_process();
 };

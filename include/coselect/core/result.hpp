@@ -56,6 +56,11 @@ public:
         : value_(std::in_place) {}
     result(T value) noexcept(std::is_nothrow_move_constructible_v<T>)
         : value_(std::in_place, std::move(value)) {}
+    template <class Other>
+        requires(!std::is_arithmetic_v<std::remove_cvref_t<Other>> && !detail::error_like<Other> &&
+                 !std::same_as<std::remove_cvref_t<Other>, result> &&
+                 !std::same_as<std::remove_cvref_t<Other>, T> && std::is_convertible_v<Other, T>)
+    result(Other&& value) : value_(std::in_place, std::forward<Other>(value)) {}
     /// A value, even if `T` is an error type itself.
     result(std::in_place_t /*unused*/, T value) : value_(std::in_place, std::move(value)) {}
     template <detail::error_like Error>

@@ -30,10 +30,10 @@ struct thread_state {
     bool busy = false;
 };
 
-inline constinit thread_local thread_state this_thread{};
+COSELECT_ONE_COPY inline constinit thread_local thread_state this_thread{};
 
 /// Goes up by one in the child of each fork.
-inline constinit std::atomic<unsigned> fork_count{0};
+COSELECT_ONE_COPY inline constinit std::atomic<unsigned> fork_count{0};
 
 class busy_scope : immovable {
 public:

@@ -53,8 +53,10 @@ public:
     /// Whether it is ready, after asking the kernel if need be.
     [[nodiscard]] bool check() noexcept {
         if (ready()) return true;
-        stop();
+        pause();
         if (!ready()) receive_now();
+        if (!ready() && !readers_.empty()) start(); // Woken instead, the others would wake us in turn.
+        if (ready()) wake_readers();
         return ready();
     }
 

@@ -19,6 +19,7 @@ task<> keep_value(task<T> work, promise_value<T>& kept) {
 template <class T>
 T run(task<T> work) {
     detail::require_outside_task("run() was called");
+    const detail::activation driving; // A shim in a signal handler must not run the tasks from under us.
     detail::promise_value<T> kept;
     task_group group;
     if constexpr (std::is_void_v<T>)

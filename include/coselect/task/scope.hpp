@@ -46,14 +46,16 @@ private:
 };
 
 /// The groups of this thread that have tasks, for the task dump.
-struct occupied_scope : list_node<occupied_scope> {
+class occupied_scope : public list_node<occupied_scope> {
+public:
     [[nodiscard]] static list<occupied_scope>& all() noexcept {
-        // Never destroyed: static groups outlive the thread's other objects.
-        alignas(list<occupied_scope>) static constinit thread_local std::byte
-            storage[sizeof(list<occupied_scope>)]{};
-        static constinit thread_local list<occupied_scope>* made = nullptr;
         return made != nullptr ? *made : *(made = new (storage) list<occupied_scope>);
     }
+
+private:
+    // Never destroyed: static groups outlive the thread's other objects.
+    static inline constinit thread_local void* storage[sizeof(list<occupied_scope>) / sizeof(void*)]{};
+    COSELECT_ONE_COPY static inline constinit thread_local list<occupied_scope>* made = nullptr;
 };
 
 class scope : public list_node<scope>, public occupied_scope {
