@@ -1,0 +1,125 @@
+// The code of docs/tutorial.md and docs/architecture.md. tools/check_docs.py holds the pages to this file.
+#include <support/fixtures.hpp>
+
+#include <mutex>
+
+namespace tutorial {
+
+cs::task<std::string> next_message(int fd) {
+    cs::result<short> ready = co_await cs::readable(fd, 5s);
+    if (!ready) co_return "nothing: " + ready.error().message();
+    char bytes[256];
+    ssize_t count = read(fd, bytes, sizeof bytes);
+    co_return count < 0 ? "failed" : std::string(bytes, static_cast<std::size_t>(count));
+}
+
+cs::task<unsigned> count_jobs(cs::ecb& job_done, std::stop_token stop) {
+    for (unsigned jobs = 0;; ++jobs) {
+        auto ready = (co_await cs::wait(job_done, stop, 1min)).value();
+        if (!ready[0]) co_return jobs;
+        job_done.clear();
+    }
+}
+
+class connection {
+public:
+    explicit connection(int accepted) : fd(accepted) {}
+    connection(connection&& other) noexcept : fd(std::exchange(other.fd, -1)) {}
+    ~connection() { cs::close_fd(fd); }
+    int fd;
+};
+
+cs::task<> echo(connection client) {
+    cs::stream peer{client.fd};
+    for (std::byte bytes[4096];;) {
+        auto count = co_await peer.read_some(bytes, 30s);
+        if (count.value_or(0) == 0) co_return; // End of file, an error, or 30 s of silence.
+        auto sent = co_await peer.write_all({bytes, *count});
+        if (!sent) co_return;
+    }
+}
+
+cs::task<> serve(int listener) {
+    cs::task_group clients;
+    for (;;) {
+        cs::result<int> fd = co_await cs::accept(listener);
+        if (fd) clients.spawn(echo(connection{*fd}));
+    }
+}
+
+cs::task<> serve_until_signal(int listener) {
+    cs::signal_set signals{SIGINT, SIGTERM};
+    co_await cs::when_any(serve(listener), signals.next());
+}
+
+class flag_source {
+public:
+    cs::result<bool> query(cs::waker waker) {
+        std::scoped_lock lock{mutex_};
+        if (!raised_) waker_ = waker;
+        return raised_;
+    }
+
+    cs::result<bool> cancel() noexcept {
+        std::scoped_lock lock{mutex_}; // Waits for a post that is under way.
+        waker_ = {};
+        return raised_;
+    }
+
+    void raise() { // From any thread.
+        std::scoped_lock lock{mutex_};
+        raised_ = true;
+        waker_.post();
+    }
+
+private:
+    std::mutex mutex_;
+    cs::waker waker_;
+    bool raised_ = false;
+};
+
+} // namespace tutorial
+
+using namespace tutorial;
+
+TEST_CASE("the first wait, and virtual time") {
+    const fixtures::channel ends = fixtures::make_pipe();
+    const int idle_fd = ends.near;
+
+    cs::reactor test_reactor{{.virtual_time = true}};
+    auto start = test_reactor.now();
+    CHECK(cs::run(next_message(idle_fd)) == "nothing: Connection timed out"); // Returns at once.
+    CHECK(test_reactor.now() - start == 5s);
+
+    fixtures::put(ends.far, "hello");
+    CHECK(cs::run(next_message(ends.near)) == "hello");
+}
+
+TEST_CASE("several things at once") {
+    cs::ecb job_done;
+    const std::stop_source stop;
+    job_done.post();
+    stop.request_stop();
+    CHECK(cs::run(count_jobs(job_done, stop.get_token())) == 1);
+}
+
+TEST_CASE("the server echoes, and a signal ends it and its connections") {
+    const fixtures::descriptor listener = fixtures::make_listener();
+    const fixtures::descriptor client = fixtures::dial(listener);
+    cs::task_group group;
+    group.spawn([&]() -> cs::task<> {
+        fixtures::put(client, "again");
+        const std::string answer = co_await next_message(client);
+        CHECK(answer == "again");
+        CHECK(::raise(SIGTERM) == 0);
+    });
+    cs::run(serve_until_signal(listener));
+    CHECK(fixtures::take(client).empty());
+}
+
+TEST_CASE("a source of one's own") {
+    flag_source flag;
+    const std::jthread raiser{[&] { flag.raise(); }};
+    CHECK(
+        cs::run([&]() -> cs::task<bool> { co_return co_await cs::wait(flag, fixtures::patience) == 0b01; }));
+}

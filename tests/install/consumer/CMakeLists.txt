@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.16)
+project(consumer CXX)
+find_package(coselect 0.1 REQUIRED)
+add_executable(consumer main.cpp poster.cpp)
+target_link_libraries(consumer PRIVATE coselect::coselect)

@@ -1,0 +1,2 @@
+project('consumer', 'cpp', default_options: ['cpp_std=c++20', 'debug=false'])
+executable('consumer', 'main.cpp', 'poster.cpp', dependencies: dependency('coselect', fallback: 'coselect'))
