@@ -21,16 +21,8 @@ cs::task<unsigned> count_jobs(cs::ecb& job_done, std::stop_token stop) {
     }
 }
 
-class connection {
-public:
-    explicit connection(int accepted) : fd(accepted) {}
-    connection(connection&& other) noexcept : fd(std::exchange(other.fd, -1)) {}
-    ~connection() { cs::close_fd(fd); }
-    int fd;
-};
-
-cs::task<> echo(connection client) {
-    cs::stream peer{client.fd};
+cs::task<> echo(cs::owned_fd client) {
+    cs::stream peer{client.get()};
     for (std::byte bytes[4096];;) {
         auto count = co_await peer.read_some(bytes, 30s);
         if (count.value_or(0) == 0) co_return; // End of file, an error, or 30 s of silence.
@@ -42,8 +34,8 @@ cs::task<> echo(connection client) {
 cs::task<> serve(int listener) {
     cs::task_group clients;
     for (;;) {
-        cs::result<int> fd = co_await cs::accept(listener);
-        if (fd) clients.spawn(echo(connection{*fd}));
+        cs::result<cs::owned_fd> client = co_await cs::accept(listener);
+        if (client) clients.spawn(echo(std::move(*client)));
     }
 }
 

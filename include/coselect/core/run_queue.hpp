@@ -29,6 +29,12 @@ public:
         if (!ready.linked()) next_turn_.push_back(ready);
     }
 
+    /// Makes it the very next to run. Only for a job that cannot do so again within the turn.
+    void push_first(job& ready) noexcept {
+        ready.unlink();
+        this_turn_.push_front(ready);
+    }
+
     /// For any thread or signal handler.
     void post(job& ready) noexcept {
         if (ready.posted_.exchange(true, std::memory_order_acq_rel)) return;
