@@ -1,0 +1,26 @@
+#include "contenders/contenders.hpp"
+
+namespace bench {
+
+catalogue all_contenders() {
+    catalogue all;
+    add_bare_call(all);
+    add_coselect_shims(all);
+    add_coselect_tasks(all);
+    add_epoll(all);
+    add_eventfd(all);
+    add_libc(all);
+    add_liburing(all);
+#ifdef BENCH_HAS_ASIO
+    add_asio(all);
+#endif
+#ifdef BENCH_HAS_LIBEVENT
+    add_libevent(all);
+#endif
+#ifdef BENCH_HAS_LIBUV
+    add_libuv(all);
+#endif
+    return all;
+}
+
+} // namespace bench

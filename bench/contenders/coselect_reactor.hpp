@@ -1,0 +1,52 @@
+// The reactors that coselect is entered with.
+#pragma once
+
+#include "harness/check.hpp"
+#include "harness/meter.hpp"
+
+#include <coselect/coselect.hpp>
+
+namespace bench {
+
+namespace cs = coselect;
+
+struct reactor_choice {
+    const char* backend_name;
+    cs::backend_kind backend;
+    bool keep = false;
+
+    [[nodiscard]] reactor_choice keeping() const noexcept { return {backend_name, backend, true}; }
+    [[nodiscard]] cs::options options() const { return {.backend = backend, .keep = keep}; }
+
+    /// The contender's name, as in coselect-readable-kept@epoll.
+    [[nodiscard]] std::string name(const std::string& feature) const {
+        return "coselect-" + feature + (keep ? "-kept@" : "@") + backend_name;
+    }
+
+    void confirm(const cs::reactor& running) const {
+        require(running.backend_name() == backend_name, "the wrong backend ran");
+    }
+
+    /// Throws `unavailable` if the backend cannot start here.
+    void probe() const try { confirm(cs::reactor{options()}); } catch (const std::system_error& refusal) {
+        throw unavailable{refusal.what()};
+    }
+
+    /// Call before making the reactor for a run.
+    void prepare(meter& window) const {
+        probe();
+        // Kept registrations may be checked again every 100 ms, and the window must pay for that.
+        constexpr double several_checks = 4;
+        if (keep) window.lengthen(several_checks);
+    }
+
+    void run(cs::task<> work) const {
+        const cs::reactor reactor{options()};
+        cs::run(std::move(work));
+    }
+};
+
+inline constexpr std::array<reactor_choice, 2> both_backends{
+    {{"io_uring", cs::backend_kind::io_uring}, {"epoll", cs::backend_kind::epoll}}};
+
+} // namespace bench

@@ -1,0 +1,65 @@
+// Enters coselect's coroutines. They share one translation unit, which keeps the build short.
+#include "contenders/contenders.hpp"
+#include "contenders/coselect_crowd.hpp"
+#include "contenders/coselect_rally.hpp"
+#include "contenders/coselect_relay.hpp"
+#include "workloads/token_ring.hpp"
+
+namespace bench {
+namespace {
+
+void add_server(catalogue& all, const reactor_choice& choice, const std::string& feature,
+                route_server server) {
+    add_relay(all, choice.name(feature), [choice, server](relay& work) {
+        choice.prepare(work.window());
+        choice.run(serve_routes(work, server));
+    });
+}
+
+/// A token on a small ring, among as many idle tasks as the size says.
+void add_crowded_ring(catalogue& all, const reactor_choice& choice, const std::string& workload, idle_on kind,
+                      const std::string& feature, route_server server) {
+    all.add(workload, choice.name(feature), [choice, kind, server](dimensions size, meter& window) {
+        constexpr std::array<std::size_t, 2> pairs_and_tokens{8, 1};
+        choice.prepare(window);
+        crowd idle{kind, size[0]};
+        token_ring work{pairs_and_tokens, window};
+        choice.run(idle.surround(serve_routes(work, server)));
+        work.verify();
+    });
+}
+
+/// With `crowded`, the size is the number of tasks on the measured thread that wait on other ECBs.
+void add_rally(catalogue& all, const reactor_choice& choice, const std::string& workload,
+               std::optional<partner::kind> apart, bool crowded) {
+    all.add(workload, choice.name("ecb"), [choice, apart, crowded](dimensions size, meter& window) {
+        choice.prepare(window);
+        crowd idle{idle_on::ecbs, crowded ? size[0] : 0};
+        ecb_rally game{window};
+        if (!apart) return choice.run(idle.surround(game.play_both_sides()));
+        rally::play_apart(*apart, [&](std::size_t side) {
+            choice.run(side == rally::home ? idle.surround(game.play(side)) : game.play(side));
+        });
+    });
+}
+
+} // namespace
+
+void add_coselect_tasks(catalogue& all) {
+    for (const reactor_choice& choice : both_backends) {
+        add_server(all, choice, "stream", through_streams);
+        add_server(all, choice, "readable", when_readable);
+        add_server(all, choice.keeping(), "readable", when_readable);
+        add_server(all, choice, "deadline", when_readable_by_deadline);
+
+        add_rally(all, choice, "wake-local", std::nullopt, false);
+        for (const auto& [workload, where] : distant_rallies) add_rally(all, choice, workload, where, false);
+
+        add_crowded_ring(all, choice, "idle-descriptors", idle_on::descriptors, "readable", when_readable);
+        add_crowded_ring(all, choice, "idle-timers", idle_on::timers, "deadline", when_readable_by_deadline);
+        add_rally(all, choice, "idle-ecbs-local", std::nullopt, true);
+        add_rally(all, choice, "idle-ecbs-thread", partner::kind::thread, true);
+    }
+}
+
+} // namespace bench

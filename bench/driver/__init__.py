@@ -1,0 +1,1 @@
+"""Plans the benchmarks, runs their programs and reports. Started by bench/run."""

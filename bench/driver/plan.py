@@ -1,0 +1,96 @@
+"""What is run: the workloads, their sizes and what each is compared with."""
+
+from typing import NamedTuple
+
+BACKENDS = ("io_uring", "epoll")
+
+
+class Scale(NamedTuple):
+    """The sizes that the plan and the targets are written in."""
+
+    few: int
+    some: int
+    many: int
+    most: int
+    tokens: int
+    crowd: int
+    sleepers: int
+
+
+FULL = Scale(few=8, some=64, many=1000, most=8000, tokens=100, crowd=10_000, sleepers=1_000_000)
+SMOKE = Scale(few=3, some=8, many=20, most=40, tokens=4, crowd=300, sleepers=1000)
+
+
+class Case(NamedTuple):
+    workload: str
+    size: tuple
+    contender: str
+
+    def __str__(self):
+        return f"{self.workload}:{size_text(self.size)}:{self.contender}"
+
+
+class Workload(NamedTuple):
+    title: str
+    event: str
+    units: tuple  # What each number of a size counts.
+    sizes: list
+    baseline: str = ""  # If empty, each contender is compared with itself at the smallest size.
+    metric: str = "time_ns"
+    racy: bool = False  # Its counts of system calls depend on timing, which strace changes.
+
+    def describe(self, size):
+        parts = (f"{number:,} {unit.removesuffix('s') if number == 1 else unit}"
+                 for number, unit in zip(size, self.units))
+        return ", ".join(parts)
+
+
+def size_text(size):
+    return "x".join(map(str, size))
+
+
+BARE_CALL = Case("system-call", (1,), "getppid")
+NO_SIZE = [(1,)]
+
+
+def workloads(scale):
+    """The workloads by name, in the order of the report."""
+    rings = [(scale.few, 1), (scale.many, 1), (scale.many, scale.tokens), (scale.most, scale.tokens)]
+    plan = {
+        "ring": Workload("Tokens round a ring of socket pairs", "one hop", ("pairs", "tokens"), rings, "epoll"),
+        "echo": Workload("TCP echo, with the client in another process", "one request", ("connections", "bytes"),
+                         [(1, 64), (scale.tokens, 64)], "epoll", racy=True),
+    }
+    lists = [(2,), (scale.some,), (scale.many,), (scale.most,)]
+    for call in ("poll", "select"):
+        plan[f"{call}-ready"] = Workload(f"{call}() with one descriptor already ready", "one call",
+                                         ("descriptors",), lists, "libc")
+        plan[f"{call}-sleep"] = Workload(f"{call}() that sleeps until one descriptor is ready",
+                                         "one call and one read", ("descriptors",), lists, "libc", "cpu_ns")
+    trip = "a round trip of two wake-ups"
+    for name, where in (("local", "on one thread"), ("thread", "across threads"), ("process", "across processes")):
+        plan[f"wake-{name}"] = Workload(f"Wake-ups {where}", trip, (), NO_SIZE, "eventfd", racy=name != "local")
+    crowds = [(scale.crowd // 10,), (scale.crowd,)]
+    for name, title, event in (
+        ("descriptors", "A small ring among idle descriptors", "one hop"),
+        ("timers", "A small ring with deadlines among idle timers", "one hop"),
+        ("ecbs-local", "ECB wake-ups on one thread among idle ECB waiters", trip),
+        ("ecbs-thread", "ECB wake-ups across threads among idle ECB waiters", trip),
+    ):
+        plan[f"idle-{name}"] = Workload(title, event, ("idle tasks",), crowds, racy=name == "ecbs-thread")
+    return plan
+
+
+def baseline_of(case, workload):
+    if workload.baseline:
+        return case._replace(contender=workload.baseline)
+    return case._replace(size=min(workload.sizes))
+
+
+def cases(plan, contenders, pattern):
+    """The plan's cases whose contender matches `pattern` or is the baseline."""
+    return [Case(name, size, contender)
+            for name, workload in plan.items()
+            for size in workload.sizes
+            for contender in contenders[name]
+            if pattern.search(contender) or contender == workload.baseline]

@@ -1,0 +1,55 @@
+"""Builds and starts the benchmark programs."""
+
+import collections
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+SKIPPED_STATUS = 77
+
+
+class Skipped(Exception):
+    """This machine cannot run the benchmark."""
+
+
+class Failed(Exception):
+    """The benchmark went wrong."""
+
+
+def output_of(command):
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode == SKIPPED_STATUS:
+        raise Skipped(done.stderr.strip())
+    if done.returncode != 0:
+        raise Failed(done.stderr.strip().removeprefix("failed: ") or f"exit status {done.returncode}")
+    return done.stdout
+
+
+class Programs:
+    def __init__(self, build_dir, jobs):
+        self.build_dir = build_dir.resolve()
+        command = [ROOT / "bench" / "build", self.build_dir, *([f"-j{jobs}"] if jobs else [])]
+        if subprocess.run(command, stdout=sys.stderr, check=False).returncode != 0:
+            raise Failed("the benchmarks did not build")
+
+    def path(self, name):
+        return self.build_dir / "bench" / name
+
+    def contenders(self):
+        """The contenders that were built, by workload."""
+        found = collections.defaultdict(list)
+        for line in output_of([self.path("counted"), "--list"]).splitlines():
+            workload, contender = line.split()
+            found[workload].append(contender)
+        return found
+
+    def meson_info(self, topic):
+        return json.loads((self.build_dir / "meson-info" / f"intro-{topic}.json").read_text())
+
+    def compiler(self):
+        """The command that compiled the benchmarks, without a compiler cache in front."""
+        timed = next(target for target in self.meson_info("targets") if target["name"] == "timed")
+        command = timed["target_sources"][0]["compiler"]
+        return [word for word in command if Path(word).name not in ("ccache", "sccache")]

@@ -1,0 +1,40 @@
+"""Ratios, and how far they can be trusted."""
+
+import random
+import statistics
+from typing import NamedTuple
+
+RESAMPLES = 1000
+# Fewer values than this say nothing about a median's 95% interval.
+FEWEST_FOR_INTERVAL = 5
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float = None
+    high: float = None
+
+    def __str__(self):
+        text = figure(self.value)
+        return text if self.low is None else f"{text} ({figure(self.low)}–{figure(self.high)})"
+
+
+def figure(value):
+    """About three significant digits, and no exponent."""
+    if value >= 100 or value == 0:
+        return f"{value:,.0f}"
+    return f"{value:.{1 if value >= 10 else 2 if value >= 0.1 else 3 if value >= 0.01 else 4}f}"
+
+
+def ratio(ours, theirs):
+    """The ratio of the medians, with its 95% bootstrap interval. Shuffled repetitions do not come in pairs."""
+    value = statistics.median(ours) / statistics.median(theirs)
+    if ours is theirs or min(len(ours), len(theirs)) < FEWEST_FOR_INTERVAL:
+        return Estimate(value)
+    draw = random.Random(0).choices
+
+    def resampled(values):
+        return statistics.median(draw(values, k=len(values)))
+
+    cuts = statistics.quantiles([resampled(ours) / resampled(theirs) for _ in range(RESAMPLES)], n=40)
+    return Estimate(value, cuts[0], cuts[-1])

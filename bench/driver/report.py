@@ -1,0 +1,147 @@
+"""The results as Markdown."""
+
+import statistics
+
+from .plan import BACKENDS, BARE_CALL
+from .ratios import Estimate, figure
+
+# Above this share of the CPUs, other work is likely to have changed the figures.
+NOISY_LOAD = 0.1
+
+
+def table(header, rows, text_columns=1):
+    """Padded, so that it also reads well in a terminal."""
+    widths = [max(3, *map(len, column)) for column in zip(header, *rows)]
+
+    def line(cells):
+        padded = (cell.ljust(width) if at < text_columns else cell.rjust(width)
+                  for at, (cell, width) in enumerate(zip(cells, widths)))
+        return f"| {' | '.join(padded)} |"
+
+    rule = ["-" * (width - 1) + ("-" if at < text_columns else ":") for at, width in enumerate(widths)]
+    return "\n".join(map(line, [header, rule, *rows]))
+
+
+def microseconds(nanoseconds):
+    return figure(nanoseconds / 1000)
+
+
+def machine_section(results):
+    method = results.method
+    facts = dict(results.machine)
+    if BARE_CALL in results.samples:
+        facts["A bare system call"] = f"{figure(results.median(BARE_CALL, 'time_ns'))} ns"
+        load = method["foreign_load"]
+        facts["Other work while timing"] = f"{load:.0%} of the CPUs" + (": **noisy**" if load > NOISY_LOAD else "")
+    yield "## Machine and method"
+    yield table(["Item", "Value"], list(facts.items()), text_columns=2)
+    if method["smoke"]:
+        yield "**This was a smoke test. Its figures mean nothing.**"
+    yield (f"Figures are per event, and are medians of {method['repetitions']} randomly interleaved repetitions of "
+           f"about {method['window_ms']} ms.\nBrackets hold a ratio's 95% bootstrap interval, given five "
+           "repetitions or more. CPU time, system calls and\nallocations are those of all threads of the measured "
+           "process. The last two are counted in a separate run under\nstrace, and `~` marks a count that its "
+           "slowness can change. bench/README.md describes each contender.")
+
+
+def case_row(results, case):
+    workload = results.plan[case.workload]
+    counts = results.counts[case]
+    calls = counts.get("system_calls")
+    row = {"Contender": case.contender}
+    # A sleeper's elapsed time is mostly its waker's.
+    for name, metric in (("Time", "time_ns"), ("CPU", "cpu_ns"))[workload.metric == "cpu_ns":]:
+        row[f"{name}, µs"] = microseconds(results.median(case, metric))
+        row[f"{name} ratio"] = str(results.ratio_to_baseline(case, metric) or "")
+    for name, metric in (("Median, µs", "median_latency_ns"), ("p99, µs", "p99_latency_ns")):
+        if metric in results.samples[case]:
+            row[name] = microseconds(results.median(case, metric))
+    row["System calls"] = "" if calls is None else "~" * workload.racy + figure(calls)
+    row["Allocations"] = figure(counts["allocations"])
+    return row
+
+
+def departures(results, case):
+    """Ways in which a case did not do quite the work that was meant."""
+    samples = results.samples[case]
+    if (merged := max(samples.get("tokens_per_read", [1]))) > 1.01:
+        yield f"With {case.contender}, tokens caught each other up: as many as {figure(merged)} to a read."
+    if (sleeps := min(samples.get("sleeps_per_call", [1]))) < 0.9:
+        yield f"With {case.contender}, as few as {sleeps:.0%} of the calls gave up the CPU."
+
+
+def workload_section(results, name):
+    workload = results.plan[name]
+    groups = [(size, cases) for size in workload.sizes if (cases := results.cases(name, size))]
+    if not groups:
+        return
+    baseline = f"`{workload.baseline}`" if workload.baseline else "the same contender at the smallest size"
+    yield f"## {workload.title}"
+    yield f"An event is {workload.event}. Ratios are to {baseline}; lower is better."
+    for size, cases in groups:
+        if workload.units:
+            yield f"### {workload.describe(size)}"
+        rows = [case_row(results, case) for case in cases]
+        yield table(list(rows[0]), [list(row.values()) for row in rows])
+        for case in cases:
+            yield from departures(results, case)
+
+
+def memory_section(results):
+    rows = [[kind, backend, f"{figures['tasks']:,}", figure(figures["bytes_per_task"])]
+            for backend, kinds in results.memory.items()
+            for kind, figures in kinds.items() if "bytes_per_task" in figures]
+    if rows:
+        yield "## Resident memory of parked tasks"
+        yield table(["Waiting on", "Backend", "Tasks", "Bytes each"], rows, text_columns=2)
+
+
+def compile_section(results):
+    rows = [[level, library, figure(statistics.median(values)), f"{figure(min(values))}–{figure(max(values))}"]
+            for level, libraries in results.compile_seconds.items() for library, values in libraries.items()]
+    if rows:
+        yield "## Compiling and linking the README's program"
+        yield table(["Level", "Library", "CPU, s", "Range"], rows, text_columns=2)
+
+
+def outcome_cell(outcome):
+    if not outcome:
+        return "not measured"
+    verdict = outcome["verdict"].replace("missed", "**missed**")
+    return f"{Estimate(outcome['value'], outcome['low'], outcome['high'])} {verdict}"
+
+
+def target_section(verdicts):
+    rows = [[row["work"], row["measure"], row["target"],
+             *(outcome_cell(row["outcomes"].get(backend)) for backend in BACKENDS)]
+            for row in verdicts if row["outcomes"]]
+    if rows:
+        yield "## Targets"
+        yield ("The targets are set for the io_uring backend; the epoll backend is held against them for comparison.\n"
+               "\"Within noise\" means that the interval includes the target.")
+        yield table(["Work", "Measure", "Target", *(f"On {backend}" for backend in BACKENDS)], rows, text_columns=5)
+        if len(rows) < len(verdicts):
+            yield f"{len(verdicts) - len(rows)} of the {len(verdicts)} targets were not measured in this run."
+
+
+def reasons_section(title, reasons):
+    names_by_reason = {}
+    for name, reason in reasons.items():
+        names_by_reason.setdefault(reason, []).append(f"`{name}`")
+    if reasons:
+        yield f"## {title}"
+        yield "\n".join(f"- {reason}: {', '.join(names)}" for reason, names in names_by_reason.items())
+
+
+def document(results, sections):
+    sections = [*sections, reasons_section("Skipped", results.skipped), reasons_section("Failed", results.failed)]
+    return "\n\n".join(block for section in sections for block in section) + "\n"
+
+
+def summary(results):
+    return document(results, [[f"{len(results.samples)} cases ran and passed their checks."]])
+
+
+def markdown(results, verdicts):
+    return document(results, [machine_section(results), *(workload_section(results, name) for name in results.plan),
+                              memory_section(results), compile_section(results), target_section(verdicts)])

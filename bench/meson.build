@@ -1,0 +1,59 @@
+# Nothing here is built by default: `bench/run` builds the target `bench`.
+
+google_benchmark = dependency('benchmark', required: false, include_type: 'system')
+if not google_benchmark.found()
+  message('Skipping the benchmarks: Google Benchmark (libbenchmark-dev) is missing.')
+  subdir_done()
+endif
+
+contender_sources = files(
+  'contenders/bare_call.cpp',
+  'contenders/contenders.cpp',
+  'contenders/coselect_shims.cpp',
+  'contenders/coselect_tasks.cpp',
+  'contenders/epoll.cpp',
+  'contenders/eventfd.cpp',
+  'contenders/libc.cpp',
+  'contenders/liburing.cpp',
+  'harness/catalogue.cpp',
+  'harness/meter.cpp',
+  'harness/partner.cpp',
+  'workloads/echo.cpp',
+  'workloads/echo_client.cpp',
+  'workloads/one_ready.cpp',
+  'workloads/relay.cpp',
+  'workloads/token_ring.cpp',
+)
+contender_deps = [coselect_dep]
+contender_args = []
+
+has_asio = meson.get_compiler('cpp').has_header('asio.hpp')
+peers = {
+  'asio': has_asio ? declare_dependency() : dependency('', required: false),
+  'libevent': dependency('libevent_core', required: false, include_type: 'system'),
+  'libuv': dependency('libuv', required: false, include_type: 'system'),
+}
+foreach name, peer : peers
+  if peer.found()
+    contender_sources += files('contenders' / name + '.cpp')
+    contender_deps += peer
+    contender_args += '-DBENCH_HAS_' + name.to_upper()
+  else
+    message('The benchmarks will leave out @0@: lib@1@-dev is missing.'.format(name, name.replace('lib', '')))
+  endif
+endforeach
+
+contenders = declare_dependency(
+  dependencies: contender_deps,
+  link_with: static_library('contenders', contender_sources, cpp_args: contender_args,
+                            dependencies: contender_deps, build_by_default: false),
+)
+
+alias_target(
+  'bench',
+  executable('timed', 'programs/timed.cpp',
+             dependencies: [contenders, google_benchmark], build_by_default: false),
+  executable('counted', 'programs/counted.cpp', 'programs/allocation_count.cpp',
+             dependencies: contenders, build_by_default: false),
+  executable('parked', 'programs/parked.cpp', dependencies: coselect_dep, build_by_default: false),
+)
