@@ -36,11 +36,12 @@ public:
         return std::errc::invalid_argument;
     }
 
-    /// From a path, or from an abstract name that starts with a zero byte. Empty is `invalid_argument`; over
-    /// 107 bytes is `filename_too_long`.
+    /// From a path, or from an abstract name that starts with a zero byte. Empty, or a path with a zero
+    /// byte inside, is `invalid_argument`; over 107 bytes is `filename_too_long`.
     static result<socket_address> unix_path(std::string_view path) {
         sockaddr_un local{AF_UNIX, {}};
-        if (path.empty()) return std::errc::invalid_argument;
+        if (path.empty() || (path[0] != 0 && path.find('\0') != std::string_view::npos))
+            return std::errc::invalid_argument;
         if (path.size() >= sizeof local.sun_path) return std::errc::filename_too_long;
         path.copy(&local.sun_path[0], path.size());
         return of(local, offsetof(sockaddr_un, sun_path) + path.size());
@@ -58,12 +59,42 @@ public:
 
     /// 0 unless it is IPv4 or IPv6.
     [[nodiscard]] std::uint16_t port() const noexcept {
-        sockaddr_in start{}; // Both keep the port in the same place.
-        std::memcpy(&start, &storage_, sizeof start);
-        return family() == AF_INET || family() == AF_INET6 ? ntohs(start.sin_port) : 0;
+        // Both keep the port in the same place.
+        return family() == AF_INET || family() == AF_INET6 ? ntohs(as<sockaddr_in>().sin_port) : 0;
+    }
+
+    /// "127.0.0.1:80", "[::1]:80", a Unix path, or "@name" for an abstract one. Empty if it is an unnamed
+    /// Unix address, or of another family.
+    [[nodiscard]] std::string to_string() const {
+        if (family() == AF_UNIX) return unix_name();
+        const auto four = as<sockaddr_in>().sin_addr;
+        const auto six = as<sockaddr_in6>().sin6_addr;
+        const bool is_six = family() == AF_INET6;
+        char host[INET6_ADDRSTRLEN];
+        if (::inet_ntop(family(), is_six ? static_cast<const void*>(&six) : &four, host, sizeof host) ==
+            nullptr)
+            return {};
+        return std::string{is_six ? "[" : ""}.append(host).append(is_six ? "]:" : ":") +
+               std::to_string(port());
     }
 
 private:
+    template <class Address>
+    [[nodiscard]] Address as() const noexcept {
+        Address copy{};
+        std::memcpy(&copy, &storage_, sizeof copy);
+        return copy;
+    }
+
+    [[nodiscard]] std::string unix_name() const {
+        constexpr std::size_t start = offsetof(sockaddr_un, sun_path);
+        if (size_ <= start) return {};
+        std::string name{reinterpret_cast<const char*>(&storage_) + start, size_ - start};
+        if (name[0] != 0) return name.substr(0, name.find('\0'));
+        name[0] = '@';
+        return name;
+    }
+
     template <class Address>
     static socket_address of(const Address& address, std::size_t size) {
         return {reinterpret_cast<const sockaddr*>(&address), static_cast<socklen_t>(size)};
@@ -80,4 +111,12 @@ private:
     socklen_t size_;
 };
 
+namespace detail {
+
+/// Gives a socket of the family of `address`, or minus an error number.
+[[nodiscard]] inline int open_stream_socket(const socket_address& address) noexcept {
+    return sys(SYS_socket, address.family(), SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+}
+
+} // namespace detail
 } // namespace coselect
