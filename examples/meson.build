@@ -1,0 +1,31 @@
+# By name, for the tests.
+examples = {}
+foreach name : [
+  'chat_coroutine',
+  'chat_select',
+  'echo',
+  'first',
+  'foreign',
+  'http',
+  'per_core',
+  'proxy',
+  'selectex',
+  'tour',
+]
+  examples += {name: executable(name, name + '.cpp', dependencies: coselect_dep)}
+endforeach
+
+foreach name, library : {'curl_multi': 'libcurl', 'libuv': 'libuv'}
+  needed = dependency(library, required: false)
+  if needed.found()
+    examples += {name: executable(name, name + '.cpp', dependencies: [coselect_dep, needed])}
+  else
+    message('Skipping the example @0@: @1@ was not found'.format(name, library))
+  endif
+endforeach
+
+foreach folder : ['hosted', 'mainframe']
+  if import('fs').exists(folder / 'meson.build')
+    subdir(folder)
+  endif
+endforeach

@@ -1,0 +1,22 @@
+// The accept loop of echo.cpp, for the other servers.
+#pragma once
+
+#include <coselect/coselect.hpp>
+
+#include <iostream>
+
+namespace example {
+
+/// Spawns `handle(connection)` in `clients` for each connection, until it is cancelled.
+template <std::invocable<coselect::owned_fd> Handler>
+coselect::task<> serve(int listener, coselect::task_group& clients, Handler handle) {
+    for (;;) {
+        auto connection = co_await coselect::accept(listener);
+        if (connection)
+            clients.spawn(handle(*std::move(connection)));
+        else
+            std::cerr << "accept: " << connection.error().message() << '\n';
+    }
+}
+
+} // namespace example
