@@ -20,7 +20,7 @@ struct shim_counts {
     std::atomic<const char*> backend{nullptr};
 };
 
-inline constinit shim_counts shim_totals;
+COSELECT_ONE_COPY inline constinit shim_counts shim_totals;
 
 /// One call of a shim. Inside, results are a count or minus an error number; `finish` makes them libc's.
 class shim_call : immovable {

@@ -9,10 +9,16 @@ namespace detail {
 /// The numbers lately closed anywhere in the process, for the kept registrations of every thread.
 class close_log {
 public:
-    static constexpr int many = -1;
+    static constexpr int many = INT_MAX;
 
-    /// For any thread or signal handler. `fd` may be `many`.
+    close_log() noexcept {
+        has_reader.store(true);
+        position_ = count.load();
+    }
+
+    /// For any thread or signal handler. `fd` may be `many`; a negative one is ignored.
     static void note(int fd) noexcept {
+        if (fd < 0 || !has_reader.load()) return;
         const std::uint32_t at = count.fetch_add(1);
         entries[at % size].store(std::uint64_t{at} << 32U | static_cast<std::uint32_t>(fd));
     }
@@ -32,10 +38,11 @@ public:
 
 private:
     static constexpr std::uint32_t size = 1024;
-    static inline constinit std::atomic<std::uint32_t> count{1};
-    static inline constinit std::atomic<std::uint64_t> entries[size]{};
+    COSELECT_ONE_COPY static inline constinit std::atomic<bool> has_reader{false};
+    COSELECT_ONE_COPY static inline constinit std::atomic<std::uint32_t> count{1};
+    COSELECT_ONE_COPY static inline constinit std::atomic<std::uint64_t> entries[size]{};
 
-    std::uint32_t position_ = count.load();
+    std::uint32_t position_;
 };
 
 } // namespace detail
