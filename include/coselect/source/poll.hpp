@@ -8,8 +8,9 @@ namespace detail {
 
 class [[nodiscard]] poll_source : public counting_source, public awaitable_source<poll_source> {
 public:
-    explicit poll_source(std::span<pollfd> entries, bool scanned = false) noexcept
-        : entries_(entries), watch_(poll_mask, entries.data(), scanned) {}
+    explicit poll_source(std::span<pollfd> entries, bool scanned = false,
+                         poll_watch::wanted_events wanted = poll_mask) noexcept
+        : entries_(entries), watch_(wanted, entries.data(), scanned) {}
 
     result<bool> query(waker handle) noexcept {
         if (watch_.pending()) return std::errc::device_or_resource_busy;

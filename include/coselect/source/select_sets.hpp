@@ -85,15 +85,17 @@ public:
 
     /// Leaves in the sets only what `entries` found, and gives the number of bits.
     int write(std::span<const pollfd> entries) const noexcept {
-        for (std::size_t set = 0; set < 3; ++set)
-            for (fd_word& each : words(set)) each = 0;
         int bits = 0;
-        for (const pollfd& entry : entries) {
-            for (std::size_t set = 0; entry.revents != 0 && set < 3; ++set) {
+        // One set after another, as in the kernel: a set that was passed twice keeps the later answer.
+        for (std::size_t set = 0; set < 3; ++set) {
+            const std::span<fd_word> answer = words(set);
+            if (answer.empty()) continue;
+            for (fd_word& each : answer) each = 0;
+            for (const pollfd& entry : entries) {
                 const auto found = static_cast<unsigned short>(entry.revents);
-                if ((entry.events & conditions[set].asked) == 0) continue;
                 if ((found & (conditions[set].met | POLLNVAL)) == 0) continue;
-                if (word_of(entry.fd) < words(set).size()) words(set)[word_of(entry.fd)] |= bit_of(entry.fd);
+                if ((entry.events & conditions[set].asked) == 0) continue;
+                if (word_of(entry.fd) < answer.size()) answer[word_of(entry.fd)] |= bit_of(entry.fd);
                 ++bits;
             }
         }
