@@ -13,6 +13,7 @@
 #include <coselect/source/descriptor.hpp>
 #include <coselect/source/ecb.hpp>
 #include <coselect/source/poll.hpp>
+#include <coselect/source/queue.hpp>
 #include <coselect/source/select.hpp>
 #include <coselect/source/selectex.hpp>
 #include <coselect/source/signal.hpp>

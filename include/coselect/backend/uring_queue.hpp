@@ -33,7 +33,10 @@ public:
         error = fd_.adopt(ring_.ring_fd);
         ring_.ring_fd = ring_.enter_ring_fd = fd_.get();
         constexpr unsigned needed = IORING_FEAT_NODROP | IORING_FEAT_EXT_ARG; // Linux 5.11
-        return error == 0 && (ring_.features & needed) != needed ? -ENOSYS : error;
+        if (error != 0) return error;
+        if ((ring_.features & needed) != needed) return -ENOSYS;
+        error = enter(); // A seccomp filter may let a ring be made and not entered.
+        return error == -EPERM || error == -EACCES || error == -ENOSYS ? error : 0;
     }
 
     /// Closes the ring. The kernel ends its requests in the background.

@@ -24,8 +24,8 @@ private:
 /// A suspended shim, which a handled signal must end.
 struct signal_listener : list_node<signal_listener> {
     job* waiting = nullptr;
+    bool* interrupted = nullptr;
     const sigset_t* mask = nullptr;
-    bool interrupted = false;
 };
 
 class loop final : public page_allocated, watcher, immovable {
@@ -241,7 +241,7 @@ private:
         const int error = backend_->wait(terms);
         if (error == -EINTR) {
             for (signal_listener& listener : listeners_) {
-                listener.interrupted = true;
+                *listener.interrupted = true;
                 jobs_.push(*listener.waiting);
             }
             return error;

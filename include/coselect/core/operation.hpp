@@ -26,7 +26,7 @@ public:
     /// Carries on after a wake-up. Says whether the wait has ended.
     [[nodiscard]] bool advance() noexcept {
         const busy_scope busy;
-        if (!ended_) ended_ = listener_ != nullptr && listener_->interrupted ? fail(-EINTR) : step();
+        if (!ended_) ended_ = interrupted_ ? fail(-EINTR) : step();
         return ended_;
     }
 
@@ -66,7 +66,7 @@ public:
     void interrupt_by(signal_listener& listener) noexcept {
         const busy_scope busy;
         listener.waiting = this;
-        listener_ = &listener;
+        listener.interrupted = &interrupted_;
         home_->listen(listener);
     }
 
@@ -88,8 +88,11 @@ protected:
 
 private:
     continuation resumes_;
-    signal_listener* listener_ = nullptr;
+    bool interrupted_ = false;
     bool ended_ = false;
+
+protected:
+    std::uint32_t queried_ = 0; // The first so many sources have a query pending.
 };
 
 /// A source, or a reference to one.
@@ -209,7 +212,6 @@ private:
     }
 
     ready_set ready_;
-    std::uint32_t queried_ = 0; // The first so many sources have a query pending.
 };
 
 /// A wait as a coroutine sees it. `Outcome::of(status, sources...)` makes the value of the `co_await`.

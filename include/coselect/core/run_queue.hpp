@@ -13,12 +13,18 @@ public:
 
 protected:
     ~job() = default;
+};
+
+/// A job that other threads can make ready.
+class postable_job : public job {
+protected:
+    ~postable_job() = default;
 
 private:
     friend class run_queue;
 
-    std::atomic<bool> posted_{false};
-    job* next_posted_ = nullptr;
+    // Null unless it is in the inbox, where the oldest points to itself.
+    std::atomic<postable_job*> next_posted_{nullptr};
 };
 
 /// The jobs that are ready, and the way in for other threads.
@@ -36,17 +42,20 @@ public:
     }
 
     /// For any thread or signal handler.
-    void post(job& ready) noexcept {
-        if (ready.posted_.exchange(true, std::memory_order_acq_rel)) return;
-        ready.next_posted_ = inbox_.load(std::memory_order_relaxed);
-        while (!inbox_.compare_exchange_weak(ready.next_posted_, &ready)) {
+    void post(postable_job& ready) noexcept {
+        postable_job* older = nullptr;
+        // Writes even if it is in the inbox already, so as to publish what came before this post.
+        while (!ready.next_posted_.compare_exchange_weak(older, older == nullptr ? &ready : older)) {
         }
+        if (older != nullptr) return;
+        while (!inbox_.compare_exchange_weak(older, &ready))
+            ready.next_posted_.store(older == nullptr ? &ready : older, std::memory_order_relaxed);
         if (asleep_.load() && asleep_.exchange(false)) bell.ring();
     }
 
     /// Nobody may be posting `unwanted` meanwhile.
-    void remove(job& unwanted) noexcept {
-        if (unwanted.posted_.load(std::memory_order_acquire)) take_posts();
+    void remove(postable_job& unwanted) noexcept {
+        if (unwanted.next_posted_.load(std::memory_order_acquire) != nullptr) take_posts();
         unwanted.unlink();
     }
 
@@ -66,14 +75,12 @@ public:
 
     void take_posts() noexcept {
         if (inbox_.load(std::memory_order_relaxed) == nullptr) return;
-        job* oldest = nullptr;
-        for (job* newest = inbox_.exchange(nullptr); newest != nullptr;)
-            newest = std::exchange(newest->next_posted_, std::exchange(oldest, newest));
-        while (oldest != nullptr) {
-            job& ready = *std::exchange(oldest, oldest->next_posted_);
-            ready.posted_.exchange(false, std::memory_order_acq_rel);
-            push(ready);
+        for (postable_job* ready = inbox_.exchange(nullptr); ready != nullptr;) {
+            postable_job* older = ready->next_posted_.exchange(nullptr);
+            if (!ready->linked()) posted_.push_front(*ready);
+            ready = older == ready ? nullptr : older;
         }
+        next_turn_.append(posted_);
     }
 
     /// Jobs that become ready after this wait for the next turn, so that none can starve the others.
@@ -92,7 +99,8 @@ public:
 private:
     list<job> next_turn_;
     list<job> this_turn_;
-    std::atomic<job*> inbox_{nullptr};
+    list<job> posted_; // Puts the inbox in order of arrival.
+    std::atomic<postable_job*> inbox_{nullptr};
     std::atomic<bool> asleep_{false};
 };
 

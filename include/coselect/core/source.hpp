@@ -10,7 +10,7 @@ class waker;
 namespace detail {
 
 /// The part of a wait that its sources see.
-class waiter : public job, public watcher {
+class waiter : public postable_job, public watcher {
 public:
     [[nodiscard]] static waiter& of(waker handle) noexcept;
     [[nodiscard]] waker get_waker() noexcept;

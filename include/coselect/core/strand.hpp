@@ -11,11 +11,12 @@ class operation;
 /// One spawned task together with all that it awaits: the unit of cancellation.
 class strand {
 public:
-    [[nodiscard]] bool doomed() const noexcept { return doomed_; }
+    [[nodiscard]] bool doomed() const noexcept { return next_doomed_ != this; }
 
     /// Destroys it now or, if it is running, when it next suspends.
     void dismiss() noexcept {
-        if (std::exchange(doomed_, true)) return;
+        if (doomed()) return;
+        next_doomed_ = nullptr;
         if (!running()) return destroy();
         next_doomed_ = std::exchange(this_thread.doomed, this);
         this_thread.budget = 0;
@@ -61,8 +62,7 @@ private:
         return false;
     }
 
-    strand* next_doomed_ = nullptr;
-    bool doomed_ = false;
+    strand* next_doomed_ = this; // Itself until it is dismissed.
 };
 
 /// Base of the promises of the library's own coroutines.

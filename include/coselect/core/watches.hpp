@@ -18,10 +18,10 @@ protected:
 struct watch {
     watcher* owner; ///< Null while the slot is free.
     int fd;
-    int outcome;       ///< 0 until it completes. ECANCELED: the backend was replaced.
-    token sibling;     ///< The owner's next watch.
-    std::uint32_t tag; ///< The owner's to use.
-    bool pending;
+    int outcome;            ///< 0 until it completes. ECANCELED: the backend was replaced.
+    token sibling;          ///< The owner's next watch.
+    std::uint32_t tag : 31; ///< The owner's to use.
+    bool pending : 1;
 };
 
 /// Hands out tokens, and routes the backend's completions to their owners.
@@ -46,7 +46,7 @@ public:
         if (free_ == 0 && !watches_.reserve(std::size_t{used_} + 2)) return 0;
         const token id = free_ == 0 ? ++used_ : std::exchange(free_, watches_[free_].sibling);
         int error = what.kind == request_kind::word ? 0 : index_.insert(what.fd, id);
-        watches_[id] = {&owner, error == 0 ? what.fd : -1, 0, sibling, tag, true};
+        watches_[id] = {&owner, error == 0 ? what.fd : -1, 0, sibling, tag & INT_MAX, true};
         ++pending_;
         if (error == 0 && backend_ == nullptr) error = -ECANCELED;
         error != 0 ? complete(id, error) : backend_->start(id, what);
@@ -67,7 +67,7 @@ public:
             watch& closed = watches_[first];
             inspect(closed);
             if (closed.fd >= 0) index_.erase(closed.fd, first);
-            pending_ -= std::exchange(closed.pending, false) ? 1U : 0U;
+            end(closed);
             closed.owner = nullptr;
             first = std::exchange(closed.sibling, std::exchange(free_, first));
         }
@@ -90,7 +90,7 @@ public:
 
     void complete(token id, int outcome) noexcept override {
         watch& ended = watches_[id];
-        pending_ -= std::exchange(ended.pending, false) ? 1U : 0U;
+        end(ended);
         ended.outcome = outcome;
         ended.owner->notice(id);
     }
@@ -98,6 +98,11 @@ public:
     void deliver(token id, chunk& data) noexcept override { watches_[id].owner->receive(data); }
 
 private:
+    void end(watch& ended) noexcept {
+        pending_ -= ended.pending ? 1U : 0U;
+        ended.pending = false;
+    }
+
     bool stop(token id, bool report) noexcept {
         if (!watches_[id].pending) return false;
         backend_->stop(id, report);

@@ -70,7 +70,7 @@ private:
             const std::uint32_t value = ecb_word::load(words_[at]);
             if (!ecb_word::is_posted(value)) continue;
             found = true;
-            index_ = at;
+            index_ = static_cast<std::uint32_t>(at);
             code_ = value & ecb_word::code_mask;
         }
         return found;
@@ -79,7 +79,7 @@ private:
     Words words_;
     ecb_table* table_ = nullptr;
     ecb_table::subscription* chain_ = nullptr;
-    std::size_t index_ = 0;
+    std::uint32_t index_ = 0;
     std::uint32_t code_ = 0;
 };
 

@@ -15,17 +15,16 @@ public:
     virtual ~spawned();
 
     void run() final {
-        started = true;
         home = {};
         resume({frame->handle, this});
     }
     void finish(std::exception_ptr failure) noexcept final;
+    [[nodiscard]] bool started() const noexcept { return !home; }
 
     frame_ptr frame;
     scope* group = nullptr;
     list<scope> scopes; ///< The groups that it made.
     loop_ref home;      ///< Until it starts.
-    bool started = false;
 
 private:
     [[nodiscard]] strand* parent() const noexcept final;
