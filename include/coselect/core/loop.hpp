@@ -2,7 +2,7 @@
 #pragma once
 
 #include <coselect/core/backend_choice.hpp>
-#include <coselect/core/run_queue.hpp>
+#include <coselect/core/signal_listeners.hpp>
 #include <coselect/core/timers.hpp>
 #include <coselect/core/watches.hpp>
 
@@ -19,13 +19,6 @@ public:
 private:
     friend class loop;
     const void* kind_ = nullptr;
-};
-
-/// A suspended shim, which a handled signal must end.
-struct signal_listener : list_node<signal_listener> {
-    job* waiting = nullptr;
-    bool* interrupted = nullptr;
-    const sigset_t* mask = nullptr;
 };
 
 class loop final : public page_allocated, watcher, immovable {
@@ -95,7 +88,7 @@ public:
     /// Must succeed before a job is given to other threads. Gives 0, or minus an error number.
     [[nodiscard]] int open_bell() noexcept { return jobs_.bell ? 0 : jobs_.bell.open(); }
 
-    void listen(signal_listener& listener) noexcept { listeners_.push_back(listener); }
+    void listen(signal_listener& listener) noexcept { listeners_.add(listener); }
 
     /// Null if it has not been made.
     template <std::derived_from<service> Service>
@@ -232,34 +225,19 @@ private:
         const bool bell_failed = jobs_.bell && (bell_watch_ == 0 || watches_[bell_watch_].outcome < 0);
         if (bell_failed && terms.timeout > std::chrono::milliseconds{1})
             terms.timeout = std::chrono::milliseconds{1}; // A post could not wake us: look again soon.
-        sigset_t mask;
-        if (!listeners_.empty()) admit_signals(terms, mask);
+        listeners_.apply_to(terms);
         if (terms.timeout.count() != 0)
             ++sleeps;
         else if (!terms.interruptible && !embedded_ && watches_.pending() == (bell_watch_ != 0 ? 1U : 0U))
             return 0;
         const int error = backend_->wait(terms);
         if (error == -EINTR) {
-            for (signal_listener& listener : listeners_) {
-                *listener.interrupted = true;
-                jobs_.push(*listener.waiting);
-            }
+            listeners_.interrupt(jobs_);
             return error;
         }
         if (error >= 0 && !bell_failed) return 0;
         if (backend_->damaged() || jobs_.bell.lost()) return repair();
         return error >= 0 || error == -EAGAIN || error == -EBUSY || error == -ENOMEM ? 0 : error;
-    }
-
-    // Sleeps with every signal unblocked that any listener wants unblocked.
-    void admit_signals(sleep_terms& terms, sigset_t& mask) noexcept {
-        terms.interruptible = true;
-        for (const signal_listener& listener : listeners_) {
-            if (listener.mask == nullptr) continue;
-            if (terms.mask == nullptr) ::pthread_sigmask(SIG_SETMASK, nullptr, &mask);
-            ::sigandset(&mask, terms.mask == nullptr ? &mask : terms.mask, listener.mask);
-            terms.mask = &mask;
-        }
     }
 
     std::size_t references_ = 1;
@@ -280,7 +258,7 @@ private:
     run_queue jobs_;
     token bell_watch_ = 0;
     list<service> services_;
-    list<signal_listener> listeners_;
+    signal_listeners listeners_;
 };
 
 /// A counted reference to a loop, or none.
