@@ -54,8 +54,8 @@ def make_parser():
     add("workloads", nargs="*", metavar="WORKLOAD", help="what to run (default: all)")
     add("--size", type=size, action="append", help="a size for the named workloads; may be repeated")
     add("--only", type=pattern, default="", metavar="REGEX", help="run only these contenders, and the baseline")
-    add("--repetitions", type=positive, metavar="N", help="of each case (default: 9)")
-    add("--window", type=positive, metavar="MS", help="the measured time of one repetition (default: 50)")
+    add("--repetitions", type=positive, metavar="N", help="of each case (default: 12)")
+    add("--window", type=positive, metavar="MS", help="the measured time of one repetition (default: 30)")
     add("--smoke", action="store_true", help="run briefly at small sizes, and judge no target")
     add("--build-dir", type=Path, default=ROOT / "build-bench", metavar="DIR", help="(default: build-bench)")
     add("--jobs", type=positive, metavar="N", help="compilers to run at once while building")
@@ -69,8 +69,8 @@ def parse():
     parser = make_parser()
     options = parser.parse_args()
     options.scale = plan.SMOKE if options.smoke else plan.FULL
-    options.repetitions = options.repetitions or (1 if options.smoke else 9)
-    options.window = options.window or (1 if options.smoke else 50)
+    options.repetitions = options.repetitions or (1 if options.smoke else 12)
+    options.window = options.window or (1 if options.smoke else 30)
     options.output = options.output or options.build_dir / "results"
     if options.window > 5000:
         parser.error("--window is at most 5000: a run that takes much longer is taken to hang")

@@ -65,7 +65,7 @@ def panels(results):
 def heading(results):
     machine = f"{results.machine['Processor']}; {results.machine['Kernel']}"
     if BARE_CALL in results.samples:
-        machine += f"; a bare system call takes {figure(results.median(BARE_CALL, 'time_ns'))} ns"
+        machine += f"; a bare system call takes {figure(results.typical(BARE_CALL, 'time_ns'))} ns"
     return [text(12, 22, "Cost per event: shorter is better", 'font-weight="bold" font-size="15"'),
             text(12, 42, "Dark blue: coselect on io_uring. Light blue: coselect on epoll. Dashes: the baseline. "
                          "Whiskers: 95% interval. »: off the scale."),

@@ -24,7 +24,7 @@ def recording(results, name):
 
 def count_cases(results, programs, cases, options):
     """Comes first, and so finds the cases that cannot be timed."""
-    if refusal := counting.strace_refusal():
+    if refusal := counting.strace_refusal(programs):
         results.skipped["counts of system calls"] = refusal
     with Progress("Counting system calls", len(cases)) as progress:
         for case in cases:
@@ -53,7 +53,7 @@ def measure_memory(results, programs, scale):
 
 
 def measure_compiling(results, programs, options):
-    levels = ["-O0"] if options.smoke else ["-O0", "-O2"] * min(options.repetitions, 3)
+    levels = ["-O0"] if options.smoke else ["-O0", "-O2"] * min(options.repetitions, 2)
     with Progress("Compiling", len(levels) * len(compiling.SOURCES)) as progress:
         for level in levels:
             printed = set()

@@ -61,8 +61,8 @@ def workloads(scale):
         "echo": Workload("TCP echo, with the client in another process", "one request", ("connections", "bytes"),
                          [(1, 64), (scale.tokens, 64)], "epoll", racy=True),
     }
-    lists = [(2,), (scale.some,), (scale.many,), (scale.most,)]
-    for call in ("poll", "select"):
+    usual = [(2,), (scale.some,), (scale.many,)]
+    for call, lists in (("poll", [*usual, (scale.most,)]), ("select", usual)):
         plan[f"{call}-ready"] = Workload(f"{call}() with one descriptor already ready", "one call",
                                          ("descriptors",), lists, "libc")
         plan[f"{call}-sleep"] = Workload(f"{call}() that sleeps until one descriptor is ready",

@@ -18,12 +18,16 @@ class Failed(Exception):
     """The benchmark went wrong."""
 
 
+def require_success(status, complaint):
+    if status == SKIPPED_STATUS:
+        raise Skipped(complaint.strip())
+    if status != 0:
+        raise Failed(" ".join(complaint.removeprefix("failed: ").split()) or f"exit status {status}")
+
+
 def output_of(command):
     done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode == SKIPPED_STATUS:
-        raise Skipped(done.stderr.strip())
-    if done.returncode != 0:
-        raise Failed(done.stderr.strip().removeprefix("failed: ") or f"exit status {done.returncode}")
+    require_success(done.returncode, done.stderr)
     return done.stdout
 
 

@@ -5,7 +5,7 @@ import statistics
 from typing import NamedTuple
 
 RESAMPLES = 1000
-# Fewer values than this say nothing about a median's 95% interval.
+# Fewer values than this say nothing about a 95% interval.
 FEWEST_FOR_INTERVAL = 5
 
 
@@ -26,15 +26,22 @@ def figure(value):
     return f"{value:.{1 if value >= 10 else 2 if value >= 0.1 else 3 if value >= 0.01 else 4}f}"
 
 
+def typical(values):
+    """The mean without the highest and lowest fifth. Virtual CPUs often flip between two speeds, and a median
+    would flip with them."""
+    trimmed = len(values) // 5
+    return statistics.fmean(sorted(values)[trimmed:len(values) - trimmed])
+
+
 def ratio(ours, theirs):
-    """The ratio of the medians, with its 95% bootstrap interval. Shuffled repetitions do not come in pairs."""
-    value = statistics.median(ours) / statistics.median(theirs)
+    """The ratio of typical values, with its 95% bootstrap interval. Shuffled repetitions do not come in pairs."""
+    value = typical(ours) / typical(theirs)
     if ours is theirs or min(len(ours), len(theirs)) < FEWEST_FOR_INTERVAL:
         return Estimate(value)
     draw = random.Random(0).choices
 
     def resampled(values):
-        return statistics.median(draw(values, k=len(values)))
+        return typical(draw(values, k=len(values)))
 
     cuts = statistics.quantiles([resampled(ours) / resampled(theirs) for _ in range(RESAMPLES)], n=40)
     return Estimate(value, cuts[0], cuts[-1])

@@ -1,9 +1,7 @@
 """The results as Markdown."""
 
-import statistics
-
 from .plan import BACKENDS, BARE_CALL
-from .ratios import Estimate, figure
+from .ratios import Estimate, figure, typical
 
 # Above this share of the CPUs, other work is likely to have changed the figures.
 NOISY_LOAD = 0.1
@@ -30,14 +28,14 @@ def machine_section(results):
     method = results.method
     facts = dict(results.machine)
     if BARE_CALL in results.samples:
-        facts["A bare system call"] = f"{figure(results.median(BARE_CALL, 'time_ns'))} ns"
+        facts["A bare system call"] = f"{figure(results.typical(BARE_CALL, 'time_ns'))} ns"
         load = method["foreign_load"]
         facts["Other work while timing"] = f"{load:.0%} of the CPUs" + (": **noisy**" if load > NOISY_LOAD else "")
     yield "## Machine and method"
     yield table(["Item", "Value"], list(facts.items()), text_columns=2)
     if method["smoke"]:
         yield "**This was a smoke test. Its figures mean nothing.**"
-    yield (f"Figures are per event, and are medians of {method['repetitions']} randomly interleaved repetitions of "
+    yield (f"Figures are per event, and are 20% trimmed means of {method['repetitions']} randomly interleaved repetitions of "
            f"about {method['window_ms']} ms.\nBrackets hold a ratio's 95% bootstrap interval, given five "
            "repetitions or more. CPU time, system calls and\nallocations are those of all threads of the measured "
            "process. The last two are counted in a separate run under\nstrace, and `~` marks a count that its "
@@ -51,12 +49,14 @@ def case_row(results, case):
     row = {"Contender": case.contender}
     # A sleeper's elapsed time is mostly its waker's.
     for name, metric in (("Time", "time_ns"), ("CPU", "cpu_ns"))[workload.metric == "cpu_ns":]:
-        row[f"{name}, µs"] = microseconds(results.median(case, metric))
+        row[f"{name}, µs"] = microseconds(results.typical(case, metric))
         row[f"{name} ratio"] = str(results.ratio_to_baseline(case, metric) or "")
     for name, metric in (("Median, µs", "median_latency_ns"), ("p99, µs", "p99_latency_ns")):
         if metric in results.samples[case]:
-            row[name] = microseconds(results.median(case, metric))
-    row["System calls"] = "" if calls is None else "~" * workload.racy + figure(calls)
+            row[name] = microseconds(results.typical(case, metric))
+    # Kept registrations are checked again by the clock, and so after fewer events under strace.
+    depends_on_timing = workload.racy or "shim-kept" in case.contender
+    row["System calls"] = "" if calls is None else "~" * depends_on_timing + figure(calls)
     row["Allocations"] = figure(counts["allocations"])
     return row
 
@@ -97,7 +97,7 @@ def memory_section(results):
 
 
 def compile_section(results):
-    rows = [[level, library, figure(statistics.median(values)), f"{figure(min(values))}–{figure(max(values))}"]
+    rows = [[level, library, figure(typical(values)), f"{figure(min(values))}–{figure(max(values))}"]
             for level, libraries in results.compile_seconds.items() for library, values in libraries.items()]
     if rows:
         yield "## Compiling and linking the README's program"

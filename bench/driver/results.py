@@ -1,7 +1,6 @@
 """All that a run has found."""
 
 import dataclasses
-import statistics
 
 from . import plan, ratios
 
@@ -21,10 +20,10 @@ class Results:
     def cases(self, workload, size):
         """The timed cases at one size, best first."""
         found = [case for case in self.samples if (case.workload, case.size) == (workload, size)]
-        return sorted(found, key=lambda case: self.median(case, self.plan[workload].metric))
+        return sorted(found, key=lambda case: self.typical(case, self.plan[workload].metric))
 
-    def median(self, case, figure):
-        return statistics.median(self.samples[case][figure])
+    def typical(self, case, figure):
+        return ratios.typical(self.samples[case][figure])
 
     def ratio(self, ours, theirs, figure):
         """None unless both cases were timed."""

@@ -39,7 +39,7 @@ def against(workload, size, feature, rivals, figure="time_ns", inverted=False):
         others = [Case(workload, size, rival) for rival in rivals]
         if not all(other in results.samples for other in others):
             return None
-        pair = [ours(workload, size, feature, backend), min(others, key=lambda case: results.median(case, figure))]
+        pair = [ours(workload, size, feature, backend), min(others, key=lambda case: results.typical(case, figure))]
         return results.ratio(*(reversed(pair) if inverted else pair), figure)
     return estimate
 
@@ -70,8 +70,9 @@ def worst(estimates):
     return estimate
 
 
-def shim_targets(scale, sizes):
+def shim_targets(scale, plan):
     for call in ("poll", "select"):
+        sizes = plan[f"{call}-ready"].sizes
         yield Target(f"`{call}` shim, one already ready; worst size", "time ÷ libc", 1.2,
                      worst([against(f"{call}-ready", size, "shim", ["libc"]) for size in sizes]))
         sleeping = [against(f"{call}-sleep", size, "shim", ["libc"], "cpu_ns") for size in sizes]
@@ -132,7 +133,7 @@ def compile_ratio(results, _backend):
 
 def all_targets(scale):
     plan = workloads(scale)
-    return [*ring_targets(plan["ring"]), *shim_targets(scale, plan["poll-ready"].sizes), *wake_targets(),
+    return [*ring_targets(plan["ring"]), *shim_targets(scale, plan), *wake_targets(),
             *memory_targets(scale), *growth_targets(plan),
             Target("Compiling the README's program; worse of -O0 and -O2", "CPU ÷ Asio", 0.5, compile_ratio)]
 

@@ -12,6 +12,7 @@ void meter::expect(std::uint64_t settling, std::uint64_t batch) noexcept {
 bool meter::next_phase() {
     switch (phase_) {
     case phase::settling:
+        on_settled();
         phase_ = phase::warming;
         warming_since_ = clock::now();
         left_ = warming_events_ = batch_;

@@ -37,6 +37,7 @@ private:
     using clock = std::chrono::steady_clock;
     enum class phase : std::uint8_t { settling, warming, measuring, finished };
 
+    virtual void on_settled() {}
     virtual void open_window(std::uint64_t events) = 0;
     virtual void close_window() = 0;
 

@@ -1,14 +1,13 @@
-// Runs one case, untimed, and prints as JSON what it allocated. It marks the window's edges with system
-// calls, so that strace can count the calls between them, in the same way for every contender.
+// Runs one case, untimed, and prints as JSON what it allocated. It pauses once the case is set up, so
+// that strace can attach, and marks the window's edges with system calls, for strace to count between.
 #include "contenders/contenders.hpp"
 #include "harness/check.hpp"
 #include "harness/numbers.hpp"
 #include "programs/allocation_count.hpp"
 #include "programs/outcome.hpp"
 
+#include <sys/prctl.h>
 #include <unistd.h>
-
-#include <filesystem>
 
 namespace bench {
 namespace {
@@ -19,29 +18,30 @@ public:
 
     void note(const std::string& /*name*/, double /*value*/) override {}
 
-    void print() const {
-        std::printf("{\"events\": %lu, \"allocations\": %lu, \"threads\": [%s]}\n", window_events(),
-                    allocations_, threads_.c_str());
-    }
-
 private:
     static void mark(const char* edge) noexcept { (void)::access(edge, F_OK); }
 
+    void on_settled() override {
+        ::prctl(PR_SET_PTRACER, ::getppid()); // Fails only where no such leave is needed.
+        std::puts("settled: end standard input to go on");
+        (void)std::fflush(stdout);
+        while (std::getchar() != EOF) {
+        }
+    }
+
     void open_window(std::uint64_t /*events*/) override {
-        allocations_ = allocations_so_far();
+        allocations_before_ = allocations_so_far();
         mark("window opens");
     }
 
     void close_window() override {
         mark("window closes");
-        allocations_ = allocations_so_far() - allocations_;
-        // A contender's background threads count; a partner process does not.
-        for (const auto& thread : std::filesystem::directory_iterator{"/proc/self/task"})
-            threads_ += (threads_.empty() ? "" : ", ") + thread.path().filename().string();
+        std::printf("{\"events\": %lu, \"allocations\": %lu}\n", window_events(),
+                    allocations_so_far() - allocations_before_);
+        (void)std::fflush(stdout);
     }
 
-    std::uint64_t allocations_ = 0;
-    std::string threads_;
+    std::uint64_t allocations_before_ = 0;
 };
 
 void count(std::span<char* const> arguments) {
@@ -50,7 +50,6 @@ void count(std::span<char* const> arguments) {
     require(arguments.size() == 2, "usage: counted --list | MILLISECONDS WORKLOAD:SIZE:CONTENDER");
     counting_meter window{std::chrono::milliseconds{positive_number(arguments[0])}};
     all.run(arguments[1], window);
-    window.print();
 }
 
 } // namespace
