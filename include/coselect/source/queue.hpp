@@ -13,7 +13,8 @@ namespace coselect {
 
 namespace detail {
 
-inline constinit std::atomic<std::chrono::nanoseconds> usual_queue_delay{std::chrono::milliseconds{10}};
+COSELECT_ONE_COPY inline constinit std::atomic<std::chrono::nanoseconds> usual_queue_delay{
+    std::chrono::milliseconds{10}};
 
 } // namespace detail
 
