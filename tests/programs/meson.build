@@ -1,0 +1,35 @@
+checks += {
+  'name': 'programs',
+  'program': executable(
+    'programs-tests',
+    'accept.cpp',
+    'address.cpp',
+    'child.cpp',
+    'connect.cpp',
+    'dump.cpp',
+    'embedding.cpp',
+    'foreign.cpp',
+    'owned_fd.cpp',
+    'random_trees.cpp',
+    'signal.cpp',
+    'stop.cpp',
+    'virtual_time.cpp',
+    'when.cpp',
+    dependencies: support_dep,
+  ),
+  'keep': true,
+  'sanitize': true,
+}
+
+example_programs = []
+foreach name, program : examples
+  example_programs += program
+endforeach
+checks += {
+  'name': 'examples',
+  'program': find_program('python3'),
+  'args': ['-B', '-m', 'unittest', 'discover', meson.current_source_dir()],
+  'env': {'EXAMPLES_DIR': meson.project_build_root() / 'examples', 'EXAMPLES': ' '.join(examples.keys())},
+  'depends': example_programs,
+  'timeout': 300,
+}

@@ -17,7 +17,7 @@ public:
     explicit signal_source(const signal_set& signals) noexcept;
 
     [[nodiscard]] result<signalfd_siginfo> outcome(const result<bool>& status) const noexcept;
-    [[nodiscard]] static std::string describe() { return "a signal"; }
+    [[nodiscard]] std::string describe() const;
 
     /// Another task may have taken the signal since the poll ended.
     result<bool> cancel() noexcept {
@@ -38,7 +38,8 @@ struct source_for<signal_set> {
 
 /// Receives signals, standard and real-time, in place of a handler. It blocks them on this thread while it
 /// lives, so make it before other threads, which inherit that; programs that you start inherit it too. Any
-/// that are still pending when it goes are delivered as usual.
+/// that are still pending when it goes are delivered as usual. It must outlive its waits, and be destroyed on
+/// the thread that made it.
 ///
 /// In a `wait` it is a source, ready while one is pending; `take()` then gives it.
 class signal_set : detail::immovable {
@@ -63,6 +64,8 @@ public:
     }
 
     ~signal_set() {
+        if (thread_ != &detail::this_thread)
+            detail::abort_with("a signal_set was destroyed on another thread");
         for (int number = 1; number < _NSIG; ++number)
             if (::sigismember(&members_, number) == 1 &&
                 (--holds[number].sets != 0 || holds[number].was_blocked))
@@ -91,8 +94,9 @@ private:
         unsigned sets;
         bool was_blocked;
     };
-    static inline constinit thread_local hold holds[_NSIG]{};
+    COSELECT_ONE_COPY static inline constinit thread_local hold holds[_NSIG]{};
 
+    const detail::thread_state* thread_ = &detail::this_thread;
     sigset_t members_{};
     detail::unique_fd fd_;
 };
@@ -103,6 +107,13 @@ inline detail::signal_source::signal_source(const signal_set& signals) noexcept
 inline result<signalfd_siginfo> detail::signal_source::outcome(const result<bool>& status) const noexcept {
     const result<short> found = descriptor_source::outcome(status);
     return found ? signals_->take() : found.error();
+}
+
+inline std::string detail::signal_source::describe() const {
+    std::string text = "signal";
+    for (int number = 1; number < _NSIG; ++number)
+        if (::sigismember(&signals_->members_, number) == 1) text.append(" ").append(std::to_string(number));
+    return text;
 }
 
 } // namespace coselect

@@ -2,6 +2,8 @@
 
 #include <coselect/task/scope.hpp>
 
+#include <unordered_map>
+
 namespace coselect {
 
 namespace detail {
@@ -17,8 +19,23 @@ namespace detail {
     return name.substr(name.starts_with("void ") ? 5 : 0);
 }
 
+/// Whether it lies in this folder, whose coroutines only pass a user's task on, under very long names.
+[[nodiscard]] inline bool is_plumbing(const std::source_location& where) {
+    const std::string_view here = std::source_location::current().file_name();
+    return std::string_view{where.file_name()}.starts_with(here.substr(0, here.rfind('/') + 1));
+}
+
+/// Shows `visit` each task of this thread.
+template <std::invocable<const spawned&> Visit>
+void for_each_task(Visit visit) {
+    for (occupied_scope& group : occupied_scope::all())
+        for (const spawned& each : static_cast<scope&>(group).tasks) visit(each);
+}
+
 inline void describe_task(const spawned& shown, std::string& text) {
-    if (!shown.started) {
+    if (shown.doomed()) {
+        text += "being cancelled";
+    } else if (!shown.started()) {
         text += "not started";
     } else if (shown.waiting == nullptr) {
         const activation* active = this_thread.active;
@@ -31,6 +48,7 @@ inline void describe_task(const spawned& shown, std::string& text) {
     }
     text += '\n';
     for (const promise_base* frame = shown.frame.get(); frame != nullptr; frame = frame->child) {
+        if (is_plumbing(frame->where)) continue;
         const std::string_view function = coroutine_name(frame->where.function_name());
         text.append("    ").append(frame->where.file_name()).append(":");
         text.append(std::to_string(frame->where.line())).append(" in ").append(function).append("\n");
@@ -39,17 +57,19 @@ inline void describe_task(const spawned& shown, std::string& text) {
 
 } // namespace detail
 
-/// Describes this thread's live tasks, for a person to read: what each waits for, then the `co_await` of each
-/// of its coroutines, outermost first.
+/// Describes this thread's spawned tasks, for a person to read: which task made the group of each, what it
+/// waits for, then the `co_await` of each of its coroutines, outermost first. Each argument of a `when_all`,
+/// `when_any` or `with_timeout` is a task. Another library's coroutines, and what they await, are not shown.
 [[nodiscard]] inline std::string dump_tasks() {
+    std::unordered_map<const detail::spawned*, std::size_t> numbers;
+    detail::for_each_task([&](const detail::spawned& each) { numbers.emplace(&each, numbers.size() + 1); });
     std::string text;
-    std::size_t count = 0;
-    for (detail::occupied_scope& group : detail::occupied_scope::all()) {
-        for (const detail::spawned& each : static_cast<detail::scope&>(group).tasks) {
-            text.append("task ").append(std::to_string(++count)).append(": ");
-            detail::describe_task(each, text);
-        }
-    }
+    detail::for_each_task([&](const detail::spawned& each) {
+        text.append("task ").append(std::to_string(numbers[&each]));
+        if (const auto maker = numbers.find(each.group->maker); maker != numbers.end())
+            text.append(", under task ").append(std::to_string(maker->second));
+        detail::describe_task(each, text.append(": "));
+    });
     return text;
 }
 

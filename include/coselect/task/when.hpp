@@ -3,8 +3,15 @@
 
 #include <coselect/task/task_group.hpp>
 
+#include <iterator>
 #include <variant>
 #include <vector>
+
+// g++ takes a coroutine's frame for a class of this header's, and warns when it holds a user's local type.
+#pragma GCC diagnostic push
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wsubobject-linkage"
+#endif
 
 namespace coselect {
 
@@ -19,45 +26,98 @@ template <awaitable T>
 using value_slot = std::optional<stored_value<T>>;
 
 template <class Range>
-using element_of = decltype(*std::begin(std::declval<Range&>()));
+using iterator_of = decltype(std::begin(std::declval<Range&>()));
+
+template <class Range>
+using element_of = std::iter_reference_t<iterator_of<Range>>;
 
 template <class T>
-concept awaitable_range = !awaitable<T> && awaitable<element_of<T>>;
+concept awaitable_range = !awaitable<T> && std::forward_iterator<iterator_of<T>> && awaitable<element_of<T>>;
 
-/// Awaits one argument. In a race, the first to end destroys the `rivals` before any of them can resume.
-template <awaitable Awaitable>
-task<> branch(Awaitable&& awaited, value_slot<Awaitable>& slot, task_group* rivals) {
-    if constexpr (std::is_void_v<awaited_value<Awaitable>>) {
-        co_await std::forward<Awaitable>(awaited);
-        slot.emplace();
-    } else {
-        slot.emplace(co_await std::forward<Awaitable>(awaited));
+/// Branches that run side by side until so many have given a value. As a source it is ready when all are
+/// gone.
+class contest : public local_source, public awaitable_source<contest> {
+public:
+    explicit contest(std::size_t needed) noexcept : needed_(needed) {}
+
+    /// `Arg` is a value, or an lvalue reference. A task is taken even from an lvalue, as `co_await` takes it,
+    /// so a loser that never started is destroyed too.
+    template <awaitable Arg>
+    void enter(Arg&& awaited, value_slot<Arg>& slot) {
+        if constexpr (is_task<std::remove_reference_t<Arg>>)
+            branches_.spawn(branch<std::remove_reference_t<Arg>>(std::exchange(awaited, {}), slot));
+        else
+            branches_.spawn(branch<Arg>(std::forward<Arg>(awaited), slot));
     }
-    if (rivals != nullptr) rivals->cancel();
-}
+
+    result<bool> query(waker handle) {
+        caller_ = &waiter::of(handle);
+        return all_gone_.query(handle);
+    }
+    result<bool> cancel() noexcept {
+        caller_ = nullptr;
+        return all_gone_.cancel();
+    }
+    void withdraw() noexcept { static_cast<void>(cancel()); }
+    void outcome(const result<bool>& status) { all_gone_.outcome(status); }
+    [[nodiscard]] static std::string describe() { return "the tasks under it"; }
+
+private:
+    template <awaitable Held>
+    task<> branch(Held awaited, value_slot<Held>& slot) try {
+        if constexpr (std::is_void_v<awaited_value<Held>>) {
+            co_await std::forward<Held>(awaited);
+            arrive(slot, std::monostate{});
+        } else {
+            arrive(slot, co_await std::forward<Held>(awaited));
+        }
+    } catch (...) {
+        resume_caller_next();
+        throw;
+    }
+
+    template <class Stored, class Value>
+    void arrive(std::optional<Stored>& slot, Value&& value) {
+        if (needed_ == 0) return; // Another library's awaitable may resume a loser from a destructor.
+        slot.emplace(std::forward<Value>(value));
+        if (--needed_ != 0) return;
+        branches_.cancel();
+        resume_caller_next();
+    }
+
+    // The outcome, perhaps bytes taken from a stream, would be lost if another task cancelled the caller
+    // first.
+    void resume_caller_next() noexcept {
+        const busy_scope busy;
+        if (caller_ != nullptr) caller_->home().jobs().push_first(*caller_);
+    }
+
+    std::size_t needed_;
+    waiter* caller_ = nullptr;
+    task_group branches_;
+    join_source all_gone_ = branches_.join();
+};
 
 /// Each of `Args` is a value, or an lvalue reference.
 template <awaitable... Args, std::size_t... Index>
 task<std::tuple<value_slot<Args>...>> await_each(bool race, std::index_sequence<Index...> /*unused*/,
-                                                 std::tuple<Args...> awaited) {
+                                                 [[maybe_unused]] std::tuple<Args...> awaited) {
     std::tuple<value_slot<Args>...> slots;
-    task_group group;
-    (group.spawn(
-         branch<Args>(std::get<Index>(std::move(awaited)), std::get<Index>(slots), race ? &group : nullptr)),
-     ...);
-    co_await group.join();
+    contest branches{race ? 1 : sizeof...(Args)};
+    (branches.enter<Args>(std::get<Index>(std::move(awaited)), std::get<Index>(slots)), ...);
+    co_await branches;
     co_return slots;
 }
 
 template <awaitable_range Range>
 task<std::vector<value_slot<element_of<Range>>>> await_range(bool race, Range awaited) {
-    std::size_t count = 0;
-    for ([[maybe_unused]] const auto& each : awaited) ++count;
+    const auto count =
+        static_cast<std::size_t>(std::ranges::distance(std::begin(awaited), std::end(awaited)));
     std::vector<value_slot<element_of<Range>>> slots(count);
-    task_group group;
-    auto slot = slots.begin();
-    for (auto& each : awaited) group.spawn(branch(each, *slot++, race ? &group : nullptr));
-    co_await group.join();
+    contest branches{race ? 1 : count};
+    auto next = std::begin(awaited);
+    for (auto& slot : slots) branches.enter(*next++, slot);
+    co_await branches;
     co_return slots;
 }
 
@@ -85,8 +145,10 @@ Variant winner_of(Slots& slots) {
 } // namespace detail
 
 /// A task that runs tasks or awaitables side by side, and gives a `std::tuple` of their values, with
-/// `std::monostate` for none. The first exception cancels the rest and is rethrown. Lvalues are kept by
-/// reference, and must outlive it.
+/// `std::monostate` for none and a copy for a reference. The first exception cancels the rest and is
+/// rethrown; an error in a `result` is a value like any other. Cancelling destroys the arguments that are
+/// still running, and the values of those that have ended. Lvalues are kept by reference, and must outlive
+/// it; once it starts, an lvalue task is left empty.
 template <detail::awaitable... Args>
 task<std::tuple<detail::stored_value<Args>...>> when_all(Args&&... awaited) {
     return detail::then(detail::await_all_of(false, std::forward<Args>(awaited)...), [](auto& slots) {
@@ -99,7 +161,9 @@ task<std::tuple<detail::stored_value<Args>...>> when_all(Args&&... awaited) {
 }
 
 /// A task that gives the value of whichever ends first, as a `std::variant` with its index, or throws its
-/// exception. They start in order, and the losers are destroyed before the caller resumes.
+/// exception. They start in order, and the losers are destroyed before the caller resumes. The reactor runs
+/// no other task in between, so none can cancel the caller and lose the winner's value. Arguments are kept as
+/// by `when_all`. To race a source that has no `co_await`, such as a `std::stop_token`, pass `wait(token)`.
 template <detail::awaitable... Args>
     requires(sizeof...(Args) > 0)
 task<std::variant<detail::stored_value<Args>...>> when_any(Args&&... awaited) {
@@ -108,7 +172,8 @@ task<std::variant<detail::stored_value<Args>...>> when_any(Args&&... awaited) {
     });
 }
 
-/// `when_all` of a range: a `std::vector` of the values, in order.
+/// `when_all` of a forward range, which may make its elements as it goes: a `std::vector` of the values, in
+/// order.
 template <detail::awaitable_range Range>
 auto when_all(Range&& awaited) {
     return detail::then(detail::await_range<Range>(false, std::forward<Range>(awaited)), [](auto& slots) {
@@ -131,7 +196,8 @@ auto when_any(Range&& awaited) {
 }
 
 /// A task that gives a `result` of what `awaited` gives; or destroys it at the deadline, and gives
-/// `timed_out`.
+/// `timed_out`. A duration counts from this call. It is a `when_any`, so `awaited` starts even if the
+/// deadline has passed, and gives its value if it ends without waiting.
 template <detail::awaitable Awaitable>
 auto with_timeout(Awaitable&& awaited, deadline limit) {
     using value = std::remove_cvref_t<detail::awaited_value<Awaitable>>;
@@ -147,3 +213,5 @@ auto with_timeout(Awaitable&& awaited, deadline limit) {
 }
 
 } // namespace coselect
+
+#pragma GCC diagnostic pop

@@ -1,0 +1,104 @@
+#include "helpers.hpp"
+
+using namespace fixtures;
+
+namespace {
+
+void check_round_trip(int listener) {
+    const cs::socket_address address = address_of(listener);
+    CAPTURE(address.to_string());
+    const auto [server, client] =
+        cs::run(cs::when_all(cs::accept(listener, patience), cs::connect(address, patience)));
+    for (const int fd : {server.value().get(), client.value().get()})
+        CHECK(((::fcntl(fd, F_GETFL) & O_NONBLOCK) != 0 && ::fcntl(fd, F_GETFD) == FD_CLOEXEC));
+    CHECK(cs::socket_address::peer_of(client->get()).value().to_string() == address.to_string());
+    put(client->get(), "hello");
+    kernel_events(server->get(), POLLIN, patience);
+    CHECK(take(server->get()) == "hello");
+}
+
+/// A listener whose queue is full, so that a connection to it does not complete.
+struct crowded_listener {
+    explicit crowded_listener(const cs::socket_address& at)
+        : socket(cs::listen_at(at, {.backlog = 0}).value()) {
+        kernel_events(socket.get(), POLLIN, patience);
+    }
+
+    cs::owned_fd socket;
+    cs::socket_address address = address_of(socket.get());
+    descriptor queued = dial(socket.get());
+};
+
+} // namespace
+
+TEST_CASE("connect and accept work over IPv4, IPv6 and Unix sockets") {
+    check_round_trip(make_listener());
+    check_round_trip(cs::listen_at(fresh_unix_address()).value().get());
+
+    const auto file =
+        std::filesystem::temp_directory_path() / ("coselect-test-" + std::to_string(::getpid()));
+    check_round_trip(cs::listen_at(cs::socket_address::unix_path(file.native()).value()).value().get());
+    std::filesystem::remove(file);
+
+    const auto six = cs::listen_at(cs::socket_address::ip("::1", 0).value());
+    if (!skipped(!six, "this machine has no IPv6 loopback")) check_round_trip(six->get());
+}
+
+TEST_CASE("a refused connection gives its real error, and leaves nothing open") {
+    // Bound, so that the port is ours, but not listening.
+    const descriptor deaf{::socket(AF_INET, SOCK_STREAM, 0)};
+    const cs::socket_address any_port = cs::socket_address::ip("127.0.0.1", 0).value();
+    must(::bind(deaf, any_port.data(), any_port.size()));
+    const cs::reactor started;
+    const std::size_t before = open_descriptors();
+    CHECK(cs::run(cs::connect(address_of(deaf), patience)).error() == std::errc::connection_refused);
+    CHECK(cs::run(cs::connect(fresh_unix_address())).error() == std::errc::connection_refused);
+    CHECK(open_descriptors() == before);
+}
+
+TEST_CASE("connect keeps its deadline, and leaves nothing open after it or a cancellation") {
+    for (const auto& address : {cs::socket_address::ip("127.0.0.1", 0).value(), fresh_unix_address()}) {
+        const virtual_clock time;
+        const crowded_listener crowded{address};
+        const std::size_t before = open_descriptors();
+        CHECK(cs::run(cs::connect(crowded.address, 1s)).error() == std::errc::timed_out);
+        CHECK(time.elapsed() == 1s);
+        CHECK(cs::this_reactor().stats().waits < 50);
+        CHECK_FALSE(cs::run(cs::with_timeout(cs::connect(crowded.address), 1s)).has_value());
+        CHECK(open_descriptors() == before);
+    }
+}
+
+TEST_CASE("a connection that was made is closed if its when_all is cancelled") {
+    const virtual_clock time;
+    const cs::owned_fd listener = cs::listen_at(fresh_unix_address()).value();
+    auto both = cs::when_all(cs::connect(address_of(listener.get())), cs::sleep_for(cs::forever));
+    CHECK_FALSE(cs::run(cs::with_timeout(both, 1s)).has_value());
+    const cs::owned_fd server = cs::run(cs::accept(listener.get(), 0s)).value();
+    CHECK((kernel_events(server.get(), POLLIN) & POLLHUP) != 0);
+}
+
+TEST_CASE("connect gets through when a full Unix listener makes room") {
+    const virtual_clock time;
+    const crowded_listener crowded{fresh_unix_address()};
+    const auto make_room = [&]() -> cs::task<> {
+        co_await cs::sleep_for(1s);
+        (co_await cs::accept(crowded.socket.get())).value();
+    };
+    CHECK(std::get<0>(cs::run(cs::when_all(cs::connect(crowded.address, 2s), make_room()))).has_value());
+}
+
+TEST_CASE("connect on the caller's socket waits again for an attempt that timed out") {
+    const virtual_clock time;
+    const crowded_listener crowded{cs::socket_address::ip("127.0.0.1", 0).value()};
+    const descriptor own{::socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0)};
+    for (int call = 0; call < 2; ++call)
+        CHECK(cs::run(cs::connect(own, crowded.address, 1s)).error() == std::errc::timed_out);
+}
+
+TEST_CASE("connect refuses a socket that is closed or blocking") {
+    const descriptor listener = make_listener();
+    const descriptor blocking{::socket(AF_INET, SOCK_STREAM, 0)};
+    CHECK(cs::run(cs::connect(-1, address_of(listener))).error() == std::errc::bad_file_descriptor);
+    CHECK(cs::run(cs::connect(blocking, address_of(listener))).error() == std::errc::invalid_argument);
+}
