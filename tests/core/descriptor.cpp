@@ -163,7 +163,7 @@ TEST_CASE("a wait on a closed number never hears of the file that takes the numb
         wait_log log;
         cs::task_group group;
         group.spawn(log_wait(log, old_pipe.near, POLLIN, cancel ? cs::deadline{} : 300ms));
-        co_await settle();
+        co_await cs::yield();
         const channel new_pipe = make_pipe();
         must(::dup2(new_pipe.near, old_pipe.near));
         put(new_pipe.far);

@@ -132,7 +132,7 @@ public:
         const busy_scope busy;
         if (backend_ == nullptr)
             if (const int error = repair()) return error;
-        parked_ = false;
+        parked_ = task_started_ = false;
         const auto idle = [&] { return only != nullptr ? !only->linked() : jobs_.empty(); };
         prepare(terms.timeout.count() != 0 && idle());
         const bool rests = terms.timeout.count() != 0 && idle() && jobs_.fall_asleep();
@@ -156,6 +156,12 @@ public:
         }
     }
     [[nodiscard]] bool has_ready_jobs() const noexcept { return !jobs_.empty(); }
+
+    void note_task_start() noexcept { task_started_ = true; }
+    /// Has the first waits of the tasks that began in this turn reach the kernel now, not at its end.
+    void submit_first_waits() {
+        if (task_started_) static_cast<void>(gather({})); // The next turn meets any error again.
+    }
 
     /// Leaves all in order for another loop to sleep on `descriptor()`.
     void park() {
@@ -249,6 +255,7 @@ private:
     bool parked_ = false;
     bool virtual_ = false;
     bool needs_bell_ = false;
+    bool task_started_ = false;
     time_point clock_ = std::chrono::steady_clock::now();
     page_pool pages_;
     backend_choice choice_;

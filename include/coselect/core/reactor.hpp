@@ -23,6 +23,17 @@ inline void require_outside_task(const char* what) {
 
 inline loop& current_loop();
 
+/// Lives while something other than `run_ready` drives the reactor. A loop that embeds it knows nothing of
+/// those turns, so it is called back for one more.
+struct borrowed_turns : immovable {
+    ~borrowed_turns() {
+        loop* running = this_thread.current_loop;
+        if (running == nullptr) return;
+        running->park();
+        running->stir();
+    }
+};
+
 /// One turn of `driven`, which sleeps until something happens unless `timeout` is zero.
 inline void turn(loop& driven, std::chrono::nanoseconds timeout) {
     const loop_ref held{driven};

@@ -73,7 +73,10 @@ public:
         waiter::of(handle).wake();
         return false;
     }
-    static result<bool> cancel() noexcept { return true; }
+    static result<bool> cancel() noexcept {
+        if (loop* running = this_thread.current_loop) running->submit_first_waits();
+        return true;
+    }
     static void withdraw() noexcept {}
     static void outcome(const result<bool>& /*status*/) noexcept {}
     [[nodiscard]] static std::string describe() { return "the next turn"; }
@@ -87,7 +90,8 @@ inline detail::timer_source sleep_for(deadline span) noexcept { return detail::t
 /// Resumes at that `steady_clock` time, and never before.
 inline detail::timer_source sleep_until(deadline when) noexcept { return detail::timer_source{when}; }
 
-/// Resumes on the next turn, after all else that is ready now.
+/// Resumes on the next turn, after all else that is ready now. Tasks spawned before it have then started, and
+/// their first waits have reached the kernel.
 inline detail::yield_source yield() noexcept { return {}; }
 
 } // namespace coselect

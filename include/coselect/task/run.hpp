@@ -6,10 +6,16 @@ namespace coselect {
 
 namespace detail {
 
+// g++ objects to the frame when `T` is a local type.
+#pragma GCC diagnostic push
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wsubobject-linkage"
+#endif
 template <class T>
 task<> keep_value(task<T> work, promise_value<T>& kept) {
     kept.return_value(co_await work);
 }
+#pragma GCC diagnostic pop
 
 } // namespace detail
 
@@ -20,6 +26,7 @@ template <class T>
 T run(task<T> work) {
     detail::require_outside_task("run() was called");
     const detail::activation driving; // A shim in a signal handler must not run the tasks from under us.
+    const detail::borrowed_turns borrowed;
     detail::promise_value<T> kept;
     task_group group;
     if constexpr (std::is_void_v<T>)

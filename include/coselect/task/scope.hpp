@@ -15,6 +15,7 @@ public:
     virtual ~spawned();
 
     void run() final {
+        home->note_task_start();
         home = {};
         resume({frame->handle, this});
     }
@@ -105,6 +106,8 @@ public:
         // Destroying one task may cancel others, so the place in the list cannot be kept.
         while (spawned* next = first_alive()) next->dismiss();
         --cancelling_;
+        // A destructor may have cancelled an ancestor, which had to wait. That may destroy this group.
+        if (this_thread.doomed != nullptr) strand::reap();
     }
 
     void remove(spawned& gone) noexcept {
@@ -160,13 +163,18 @@ inline void spawned::finish(std::exception_ptr failure) noexcept {
     group->cancel();
 }
 
+// Destructors count as the task running: a shim there resumes no other, and an ancestor that they cancel
+// waits.
 inline void spawned::destroy() noexcept {
-    const activation destructors; // They count as inside a task, so a shim there resumes no other.
+    const activation captures{parent()}; // Those of a lambda go with `delete this`.
     {
         const busy_scope busy;
         job::unlink();
     }
-    frame.reset();
+    {
+        const activation frames{this};
+        frame.reset();
+    }
     if (group != nullptr) group->remove(*this);
     delete this;
 }
