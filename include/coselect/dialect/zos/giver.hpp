@@ -54,7 +54,7 @@ private:
         const handoff_address address = giver_address(::getpid());
         unique_fd opened = open_handoff_socket();
         if (opened.get() < 0) return opened.get();
-        if (inbox_) retire_thread(opened.get(), address);
+        if (const int error = inbox_ ? retire_thread(address) : 0) return error;
         if (const int error = sys(SYS_bind, opened.get(), &address.name, address.size)) return error;
         if (const int error = inbox_.adopt(opened.release())) return error;
         const signal_hold inherited_by_the_thread;
@@ -64,13 +64,16 @@ private:
     }
 
     // The program has closed the inbox, but the thread keeps its address taken until a message wakes it.
-    void retire_thread(int from, const handoff_address& address) noexcept {
-        send_handoff(from, address, {}, MSG_DONTWAIT);
+    int retire_thread(const handoff_address& address) noexcept {
+        const unique_fd from = open_handoff_socket();
+        if (from.get() < 0) return from.get();
+        send_handoff(from.get(), address, {}, MSG_DONTWAIT);
         int state = 0;
         ::pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
         ::pthread_join(thread_, nullptr);
         ::pthread_setcancelstate(state, &state);
         inbox_.reset();
+        return 0;
     }
 
     static void* serve(void* self) noexcept {
