@@ -39,7 +39,7 @@ foreach name, peer : peers
     contender_deps += peer
     contender_args += '-DBENCH_HAS_' + name.to_upper()
   else
-    message('The benchmarks will leave out @0@: lib@1@-dev is missing.'.format(name, name.replace('lib', '')))
+    message('The benchmarks will leave out @0@, which is missing. See bench/packages.'.format(name))
   endif
 endforeach
 

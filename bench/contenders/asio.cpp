@@ -1,5 +1,6 @@
 // Asio on its default reactor, epoll, with locking off and a concrete executor type. Callbacks, its fastest
 // style, do the plain jobs; the deadline is done in both the ways that its examples show.
+#include "contenders/asio_coroutines.hpp"
 #include "contenders/contenders.hpp"
 #include "workloads/relay.hpp"
 
@@ -145,7 +146,7 @@ private:
 };
 
 template <class Session>
-void serve(relay& work) {
+void serve_by_asio(relay& work) {
     asio::io_context context{ASIO_CONCURRENCY_HINT_UNSAFE};
     std::deque<Session> sessions;
     for (std::size_t at = 0; at < work.routes().size(); ++at)
@@ -158,10 +159,10 @@ void serve(relay& work) {
 } // namespace
 
 void add_asio(catalogue& all) {
-    add_relay(all, "asio-wait", serve<waiting_session>);
-    add_relay(all, "asio-read", serve<reading_session>);
-    add_relay(all, "asio-deadline-race", serve<racing_session>);
-    add_relay(all, "asio-deadline-watchdog", serve<watchdog_session>);
+    add_relay(all, "asio-wait", serve_by_asio<waiting_session>);
+    add_relay(all, "asio-read", serve_by_asio<reading_session>);
+    add_relay(all, "asio-deadline-race", serve_by_asio<racing_session>);
+    add_relay(all, "asio-deadline-watchdog", serve_by_asio<watchdog_session>);
 }
 
 } // namespace bench

@@ -7,7 +7,7 @@ namespace bench {
 namespace {
 
 template <std::uint32_t Events>
-void serve(relay& work) {
+void serve_by_epoll(relay& work) {
     const std::span<const route> routes = work.routes();
     epoll_set watched;
     for (std::size_t at = 0; at < routes.size(); ++at)
@@ -26,8 +26,8 @@ void serve(relay& work) {
 } // namespace
 
 void add_epoll(catalogue& all) {
-    add_relay(all, "epoll", serve<EPOLLIN>);
-    add_relay(all, "epoll-rearmed", serve<EPOLLIN | EPOLLONESHOT>);
+    add_relay(all, "epoll", serve_by_epoll<EPOLLIN>);
+    add_relay(all, "epoll-rearmed", serve_by_epoll<EPOLLIN | EPOLLONESHOT>);
 }
 
 } // namespace bench

@@ -34,7 +34,7 @@ private:
     owned<event> event_;
 };
 
-void serve(relay& work) {
+void serve_by_libevent(relay& work) {
     const owned<event_config> config{::event_config_new(), ::event_config_free};
     ::event_config_set_flag(config.get(), EVENT_BASE_FLAG_NOLOCK | EVENT_BASE_FLAG_IGNORE_ENV);
     const owned<event_base> base{::event_base_new_with_config(config.get()), ::event_base_free};
@@ -47,6 +47,6 @@ void serve(relay& work) {
 
 } // namespace
 
-void add_libevent(catalogue& all) { add_relay(all, "libevent", serve); }
+void add_libevent(catalogue& all) { add_relay(all, "libevent", serve_by_libevent); }
 
 } // namespace bench

@@ -94,7 +94,7 @@ private:
 };
 
 template <class Watcher>
-void serve(relay& work) {
+void serve_by_libuv(relay& work) {
     event_loop<Watcher> loop{work};
     work.start();
     loop.run();
@@ -106,9 +106,9 @@ void add_libuv(catalogue& all) {
     // The first loop opens a pipe for the whole process, which libuv closes by number in each forked child.
     // It must not be opened in the descriptor table of one run.
     checked_code(::uv_loop_close(::uv_default_loop()), "uv_loop_close");
-    add_relay(all, "libuv-poll", serve<poll_watcher>);
+    add_relay(all, "libuv-poll", serve_by_libuv<poll_watcher>);
     add_relay(all, "libuv-stream", [](relay& work) {
-        serve<stream_watcher>(work);
+        serve_by_libuv<stream_watcher>(work);
         work.disown();
     });
 }

@@ -37,7 +37,8 @@ def bar(top, contender, estimate, longest):
            f'height="{ROW_HEIGHT - 3}" fill="{colour}"/>')
     if estimate.low is not None:
         yield line((x_of(estimate.low), top + 6), (x_of(estimate.high), top + 6))
-    yield text(LABEL_WIDTH + PLOT_WIDTH + 6, top + 10, ("» " if estimate.value > longest else "") + figure(estimate.value))
+    off_scale = "» " if estimate.value > longest else ""
+    yield text(LABEL_WIDTH + PLOT_WIDTH + 6, top + 10, off_scale + figure(estimate.value))
 
 
 def panel(workload, size, bars):

@@ -6,6 +6,12 @@ from .ratios import Estimate, figure, typical
 # Above this share of the CPUs, other work is likely to have changed the figures.
 NOISY_LOAD = 0.1
 
+METHOD = """\
+Figures are per event, and are 20% trimmed means of {repetitions} randomly interleaved repetitions of about
+{window_ms} ms. Brackets hold a ratio's 95% bootstrap interval, given five repetitions or more. CPU time, system
+calls and allocations are those of all threads of the measured process. The last two are counted in a separate
+run under strace, and `~` marks a count that its slowness can change. bench/README.md describes each contender."""
+
 
 def table(header, rows, text_columns=1):
     """Padded, so that it also reads well in a terminal."""
@@ -35,11 +41,7 @@ def machine_section(results):
     yield table(["Item", "Value"], list(facts.items()), text_columns=2)
     if method["smoke"]:
         yield "**This was a smoke test. Its figures mean nothing.**"
-    yield (f"Figures are per event, and are 20% trimmed means of {method['repetitions']} randomly interleaved repetitions of "
-           f"about {method['window_ms']} ms.\nBrackets hold a ratio's 95% bootstrap interval, given five "
-           "repetitions or more. CPU time, system calls and\nallocations are those of all threads of the measured "
-           "process. The last two are counted in a separate run under\nstrace, and `~` marks a count that its "
-           "slowness can change. bench/README.md describes each contender.")
+    yield METHOD.format(**method)
 
 
 def case_row(results, case):

@@ -28,16 +28,17 @@ void* glibc_calloc(std::size_t count, std::size_t size) noexcept asm("__libc_cal
 void* glibc_realloc(void* memory, std::size_t size) noexcept asm("__libc_realloc");
 void* glibc_memalign(std::size_t alignment, std::size_t size) noexcept asm("__libc_memalign");
 
+// The parameters have glibc's names.
 void* malloc(std::size_t size) noexcept { return counted(glibc_malloc(size)); }
-void* calloc(std::size_t count, std::size_t size) noexcept { return counted(glibc_calloc(count, size)); }
-void* realloc(void* memory, std::size_t size) noexcept { return counted(glibc_realloc(memory, size)); }
+void* calloc(std::size_t nmemb, std::size_t size) noexcept { return counted(glibc_calloc(nmemb, size)); }
+void* realloc(void* ptr, std::size_t size) noexcept { return counted(glibc_realloc(ptr, size)); }
 
 void* aligned_alloc(std::size_t alignment, std::size_t size) noexcept {
     return counted(glibc_memalign(alignment, size));
 }
 
-int posix_memalign(void** memory, std::size_t alignment, std::size_t size) noexcept {
-    *memory = aligned_alloc(alignment, size);
-    return *memory == nullptr ? ENOMEM : 0;
+int posix_memalign(void** memptr, std::size_t alignment, std::size_t size) noexcept {
+    *memptr = aligned_alloc(alignment, size);
+    return *memptr == nullptr ? ENOMEM : 0;
 }
 }

@@ -1,5 +1,7 @@
 // examples/first.cpp on Asio, to compare compile times. It includes only the headers that it needs, and
 // quits in the way that is cheapest to compile, by stopping the context.
+#include "../contenders/asio_coroutines.hpp"
+
 #include <asio/co_spawn.hpp>
 #include <asio/detached.hpp>
 #include <asio/experimental/awaitable_operators.hpp>
