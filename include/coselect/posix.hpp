@@ -45,10 +45,14 @@ inline int select(int nfds, fd_set* readfds, fd_set* writefds, fd_set* exceptfds
     if (timeout->tv_sec < 0 || micros < 0) return call.finish(-EINVAL);
     timespec span{0, micros % 1'000'000 * 1000L};
     if (__builtin_add_overflow(timeout->tv_sec, micros / 1'000'000, &span.tv_sec)) span = {INT64_MAX, 0};
+    // A span that is too long for a deadline must still count down, so its centuries are set aside.
+    constexpr time_t century = time_t{100} * 365 * 24 * 60 * 60;
+    const time_t set_aside = span.tv_sec > century ? span.tv_sec - century : 0;
+    span.tv_sec -= set_aside;
     const deadline limit = detail::to_deadline(&span);
-    const int outcome = detail::select_shim(call, nfds, sets, limit);
-    if (!limit.is_forever()) span = outcome == 0 ? timespec{} : detail::to_timespec(limit.remaining());
-    *timeout = {span.tv_sec, span.tv_nsec / 1000};
+    const int outcome = detail::select_shim(call, nfds, sets, set_aside != 0 ? deadline{forever} : limit);
+    span = outcome == 0 ? timespec{} : detail::to_timespec(limit.remaining());
+    *timeout = {span.tv_sec + set_aside, span.tv_nsec / 1000};
     return call.finish(outcome);
 }
 

@@ -147,6 +147,8 @@ inline void block_on(operation& waiting, const sigset_t* mask) {
     signal_hold signals;
     loop* home = loop_for_shim();
     if (home == nullptr) return waiting.refuse(-EAGAIN);
+    std::optional<borrowed_turns> borrowed;
+    if (at_top_level()) borrowed.emplace();
     if (!waiting.begin(*home)) block_thread(waiting, mask, signals);
     waiting.abandon();
 }
@@ -175,6 +177,7 @@ result<std::bitset<sizeof...(Args)>> block(const sigset_t* mask, Args&&... sourc
     if (this_thread.current_loop == nullptr || !this_thread.current_loop->in_use()) return true;
     if (loop* home = loop_for_shim()) {
         const loop_ref held{*home};
+        const borrowed_turns borrowed;
         if (home->gather({}) == 0) home->dispatch();
     }
     return true;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <coselect/core/block.hpp>
+#include <coselect/shim/caller_memory.hpp>
 #include <coselect/source/kept_set.hpp>
 
 namespace coselect::detail {
@@ -55,41 +56,24 @@ public:
 
     /// Whether to go to the kept registrations without first asking the kernel about every entry.
     [[nodiscard]] bool may_skip_scan(std::size_t entries, bool never_waits) const noexcept {
-        if (entries < kept_set::fewest_entries || this_thread.busy) return false;
-        if (mask != nullptr && never_waits) return false; // Only the kernel would apply the mask.
-        if (const loop* running = this_thread.current_loop) return running->keeps();
-        static constinit thread_local std::optional<bool> asked_for;
-        if (!asked_for) asked_for = parse_switch(environment("COSELECT_KEEP")).value_or(false);
-        return *asked_for;
+        if (entries < kept_set::fewest_entries || this_thread.busy || !thread_keeps()) return false;
+        // Only the kernel would apply the mask to a call that never waits, or reject its address.
+        return mask == nullptr ||
+               (!never_waits && readable_bytes(mask, kernel_sigset_size) == kernel_sigset_size);
     }
 
     const sigset_t* const mask;
     bool cancelled = false;
 
 private:
+    static bool thread_keeps() noexcept {
+        if (const loop* running = this_thread.current_loop) return running->keeps();
+        static constinit thread_local std::optional<bool> asked_for;
+        if (!asked_for) asked_for = parse_switch(environment("COSELECT_KEEP")).value_or(false);
+        return *asked_for;
+    }
+
     const int errno_on_entry_ = errno;
-};
-
-/// Memory that the kernel has lately read and written for this thread's shims, and so is no bad pointer.
-class proven_memory {
-public:
-    [[nodiscard]] static bool has(const void* start, std::size_t bytes) noexcept {
-        for (const range& each : ranges)
-            if (each.start == start && each.bytes >= bytes) return true;
-        return false;
-    }
-
-    static void add(const void* start, std::size_t bytes) noexcept {
-        if (!has(start, bytes)) ranges[next++ % std::size(ranges)] = {start, bytes};
-    }
-
-private:
-    struct range {
-        const void* start;
-        std::size_t bytes;
-    };
-    static inline constinit thread_local range ranges[8]{};
-    static inline constinit thread_local unsigned next = 0;
 };
 
 [[nodiscard]] constexpr bool valid(const timespec& span) noexcept {

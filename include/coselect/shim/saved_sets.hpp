@@ -3,40 +3,26 @@
 // known to be readable.
 #pragma once
 
+#include <coselect/shim/caller_memory.hpp>
 #include <coselect/source/select_sets.hpp>
-
-#ifdef __GLIBC__
-extern "C" void* __libc_stack_end;
-#endif
 
 namespace coselect::detail {
 
-/// How many of `bytes` at `start` can be read.
-[[nodiscard]] inline std::size_t readable_bytes(const void* start, std::size_t bytes) noexcept {
-    constexpr std::uintptr_t page = 4096;
-    const auto first = reinterpret_cast<std::uintptr_t>(start);
-#ifdef __GLIBC__
-    // Sets mostly lie in a caller's frame, between ours and the top of the stack. glibc keeps a thread's
-    // descriptor at that top.
-    constexpr std::uintptr_t nearby = std::uintptr_t{128} << 10U;
-    const auto frame = reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
-    for (const std::uintptr_t top : {reinterpret_cast<std::uintptr_t>(__libc_stack_end), ::pthread_self()})
-        if (top - frame < nearby && first >= frame && first <= top && bytes <= top - first) return bytes;
-#endif
-    for (std::size_t known = 0; known < bytes; known = (first + known) / page * page + page - first) {
-        // The kernel reads the mask before it rejects the operation.
-        const std::uintptr_t probe = (first + known) / page * page + sizeof(long);
-        if (sys(SYS_rt_sigprocmask, -1, probe, nullptr, kernel_sigset_size) == -EFAULT) return known;
-    }
-    return bytes;
-}
-
 class saved_sets : immovable {
 public:
+    /// Up to here the copy goes on the caller's stack, where it takes 12 KiB at most.
+    static constexpr int most_on_stack = 32'768;
+
+    /// The size of the `room` to pass.
+    [[nodiscard]] static std::size_t stack_bytes(int nfds) noexcept {
+        return nfds > most_on_stack ? 0 : 3 * words_for(static_cast<std::size_t>(nfds)) * sizeof(fd_word);
+    }
+
     /// `nfds` is not negative, and has been through `clamp_nfds`.
-    saved_sets(int nfds, std::span<fd_set* const, 3> sets) noexcept
-        : sets_(sets), stride_(words_for(static_cast<std::size_t>(nfds))) {
-        if (nfds > FD_SETSIZE) copy_ = large_.reserve(3 * stride_) ? large_.data() : nullptr;
+    saved_sets(int nfds, std::span<fd_set* const, 3> sets, void* room) noexcept
+        : sets_(sets), stride_(words_for(static_cast<std::size_t>(nfds))),
+          copy_(static_cast<fd_word*>(room)) {
+        if (nfds > most_on_stack) copy_ = large_.reserve(3 * stride_) ? large_.data() : nullptr;
         for (std::size_t set = 0; set < 3 && copy_ != nullptr; ++set) {
             if (sets[set] == nullptr) continue;
             words_[set] = readable_bytes(sets[set], stride_ * sizeof(fd_word)) / sizeof(fd_word);
@@ -81,9 +67,8 @@ private:
     std::span<fd_set* const, 3> sets_;
     std::size_t stride_;
     std::size_t words_[3]{};
-    fd_word small_[3 * words_for(FD_SETSIZE)];
     page_array<fd_word> large_;
-    fd_word* copy_ = small_;
+    fd_word* copy_;
 };
 
 } // namespace coselect::detail

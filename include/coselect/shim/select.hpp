@@ -30,7 +30,8 @@ inline int select_shim(const shim_call& call, int nfds, std::span<fd_set* const,
     bool scans = !keeping;
     for (const fd_set* set : sets) scans = scans || (set != nullptr && !proven_memory::has(set, bytes));
     if (scans) {
-        const saved_sets saved{reach, sets};
+        void* room = __builtin_alloca(saved_sets::stack_bytes(reach) + 1); // Never empty, so never null.
+        const saved_sets saved{reach, sets, room};
         if (!saved.complete()) return ask_kernel(shim_call::fall_back(), limit);
         const int ready = ask_kernel({}, at_once);
         if (ready < 0 || (!keeping && ready > 0)) return ready;

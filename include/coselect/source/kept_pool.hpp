@@ -11,6 +11,8 @@ public:
     const void* key = nullptr;
     bool lent = false;
     waiter* sleeper = nullptr;
+    /// The reactor's count of waits at the last re-check. While that stands, no other wait has begun.
+    std::uint64_t checked_in_wait = 0;
     /// What `forget_fd` was called on during the sleep.
     page_array<int> forgotten;
     std::size_t forgotten_count = 0;

@@ -36,8 +36,10 @@ public:
     /// Whether the last scan left the set without events, so that one can sleep on `descriptor()`.
     [[nodiscard]] bool quiet() const noexcept { return quiet_; }
     [[nodiscard]] int descriptor() const noexcept { return set_.get(); }
-    /// When a sleep that follows the last scan must end for a re-check; never, if that scan was one.
-    [[nodiscard]] time_point recheck_time() const noexcept { return checked_ ? time_point::max() : due_; }
+    /// Whether the last scan checked every registration.
+    [[nodiscard]] bool just_checked() const noexcept { return checked_; }
+    /// From when a scan does so again.
+    [[nodiscard]] time_point recheck_time() const noexcept { return due_; }
     /// Has the next scan check every registration.
     void distrust() noexcept { due_ = time_point::min(); }
 
@@ -95,10 +97,11 @@ private:
     }
 
     bool index(std::span<pollfd> entries) noexcept {
-        size_ = entries.size();
-        if (!last_.reserve(size_) || !same_fd_.reserve(size_) || !nominees_.reserve(size_) ||
-            !sample_.reserve(size_) || !unwatched_.reserve(size_) || !events_.reserve(size_ + 1))
+        const std::size_t count = entries.size();
+        if (!last_.reserve(count) || !same_fd_.reserve(count) || !nominees_.reserve(count) ||
+            !sample_.reserve(count) || !unwatched_.reserve(count) || !events_.reserve(count + 1))
             return false;
+        size_ = count;
         ++round_;
         for (std::uint32_t at = 0; at < size_; ++at) {
             entries[at].revents = 0;

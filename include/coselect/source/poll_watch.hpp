@@ -21,7 +21,7 @@ public:
     /// Gives how many entries count. If none does, watches them for `owner`.
     result<int> query(waiter& owner, std::span<pollfd> entries) noexcept {
         home_ = &owner.home();
-        if (home_->keeps() && entries.size() >= kept_set::fewest_entries)
+        if (home_->keeps() && !shuns_kept_ && entries.size() >= kept_set::fewest_entries)
             if (auto* pool = home_->use<kept_pool>()) kept_ = pool->borrow(key_);
         result<int> count = std::exchange(scanned_, false) && kept_ == nullptr ? 0 : scan(entries);
         // A set with events that do not count would never let us sleep.
@@ -34,22 +34,7 @@ public:
 
     /// Stops watching, and gives how many entries count. Those given to `forget_fd` have POLLNVAL.
     result<int> cancel(std::span<pollfd> entries) noexcept {
-        result<int> count = scan(entries);
-        if (kept_ != nullptr) {
-            for (const int fd : std::span{kept_->forgotten.data(), kept_->forgotten_count})
-                for (pollfd& entry : entries)
-                    if (entry.fd == fd) invalidate(entry, count);
-            if (count == 0) count = distrustful_scan(entries);
-        } else if (watches_ != 0) {
-            int failure = 0;
-            home_->watches().close(std::exchange(watches_, 0), false, [&](const watch& closed) {
-                if (closed.outcome == -EBADF && closed.tag < entries.size())
-                    invalidate(entries[closed.tag], count);
-                else if (closed.outcome < 0 && closed.outcome != -ECANCELED)
-                    failure = closed.outcome;
-            });
-            if (count == 0 && failure != 0) count = to_errc(failure);
-        }
+        const result<int> count = kept_ != nullptr ? cancel_kept(entries) : cancel_each(entries);
         withdraw();
         return count;
     }
@@ -70,6 +55,34 @@ private:
         if (count && !counts(entry)) ++*count;
         entry.revents = POLLNVAL;
     }
+
+    result<int> cancel_each(std::span<pollfd> entries) noexcept {
+        result<int> count = scan_all(entries);
+        if (watches_ == 0) return count;
+        int failure = 0;
+        home_->watches().close(std::exchange(watches_, 0), false, [&](const watch& closed) {
+            if (closed.outcome == -EBADF)
+                invalidate(entries[closed.tag], count);
+            else if (failed(closed.outcome))
+                failure = closed.outcome;
+        });
+        return count == 0 && failure != 0 ? to_errc(failure) : count;
+    }
+
+    result<int> cancel_kept(std::span<pollfd> entries) noexcept {
+        kept_lease& lease = *kept_;
+        // The backend may refuse the set, as when it holds epoll sets that are nested deep already.
+        shuns_kept_ = failed(home_->watches().close(std::exchange(watches_, 0)));
+        result<int> count = scan(entries);
+        if (lease.set.just_checked()) lease.checked_in_wait = home_->waits;
+        if (count == 0 && kept_ != nullptr) count = distrustful_scan(entries);
+        for (const int fd : std::span{lease.forgotten.data(), lease.forgotten_count})
+            for (pollfd& entry : entries)
+                if (entry.fd == fd) invalidate(entry, count);
+        return count;
+    }
+
+    static bool failed(int outcome) noexcept { return outcome < 0 && outcome != -ECANCELED; }
 
     result<int> scan(std::span<pollfd> entries) noexcept {
         if (kept_ == nullptr) return scan_all(entries);
@@ -105,10 +118,10 @@ private:
 
     bool watch_kept(waiter& owner) noexcept {
         kept_->sleeper = &owner;
-        const time_point recheck = kept_->set.recheck_time();
-        if (recheck != time_point::max()) home_->timers().insert(*kept_, recheck);
-        watches_ = home_->watches().open(owner, {request_kind::poll, kept_->set.descriptor(), POLLIN}, 0,
-                                         UINT32_MAX);
+        // One re-check serves a whole wait: what is replaced during it, poll(2) would not notice either.
+        if (!kept_->set.just_checked() && kept_->checked_in_wait != home_->waits)
+            home_->timers().insert(*kept_, kept_->set.recheck_time());
+        watches_ = home_->watches().open(owner, {request_kind::poll, kept_->set.descriptor(), POLLIN});
         return watches_ != 0;
     }
 
@@ -130,6 +143,7 @@ private:
     kept_lease* kept_ = nullptr;
     token watches_ = 0;
     bool scanned_;
+    bool shuns_kept_ = false;
 };
 
 /// Base of the sources whose value is a count, which is 0 on a timeout.

@@ -4,6 +4,8 @@
 #include <coselect/task/fiber.hpp>
 #include <coselect/task/task.hpp>
 
+#include <memory>
+
 namespace coselect {
 
 /// The stack that `host` gives by default. Only the pages that are touched take memory.
@@ -77,16 +79,33 @@ private:
     int calls_since_cancel_ = 0;
 };
 
-template <std::invocable Function>
+/// Hides a function's type from the coroutine, as g++ 12 warns of a lambda in a frame that a header defines.
+template <class T>
+class any_function : immovable {
+public:
+    virtual ~any_function() = default;
+    virtual T call() = 0;
+};
+
+/// `Function` may be an lvalue reference.
+template <class T, class Function>
+class held_function final : public any_function<T> {
+public:
+    explicit held_function(Function&& function) : function_(std::forward<Function>(function)) {}
+    T call() override { return function_(); }
+
+private:
+    Function function_;
+};
+
+template <class T>
 class hosted_function final : public hosted_call {
 public:
-    using value_type = std::invoke_result_t<Function>;
-
-    hosted_function(Function function, std::size_t stack_size)
+    hosted_function(any_function<T>& function, std::size_t stack_size)
         : hosted_call(stack_size), function_(function) {}
     ~hosted_function() { cancel(); }
 
-    value_type take() {
+    T take() {
         if (outcome_.failure) std::rethrow_exception(outcome_.failure);
         return outcome_.take();
     }
@@ -94,22 +113,22 @@ public:
 private:
     void body() noexcept override {
         try {
-            if constexpr (std::is_void_v<value_type>)
-                function_();
+            if constexpr (std::is_void_v<T>)
+                function_.call();
             else
-                outcome_.return_value(function_());
+                outcome_.return_value(function_.call());
         } catch (...) {
             outcome_.unhandled_exception();
         }
     }
 
-    Function function_;
-    promise_value<value_type> outcome_;
+    any_function<T>& function_;
+    promise_value<T> outcome_;
 };
 
-template <class Function>
-task<std::invoke_result_t<Function&>> run_hosted(Function function, std::size_t stack_size) {
-    hosted_function<Function&> call{function, stack_size};
+template <class T>
+task<T> run_hosted(std::unique_ptr<any_function<T>> function, std::size_t stack_size) {
+    hosted_function<T> call{*function, stack_size};
     while (!call.finished()) co_await call;
     co_return call.take();
 }
@@ -136,7 +155,9 @@ template <class Function>
 task<std::invoke_result_t<Function&>> host(Function&& function, std::size_t stack_size = default_host_stack) {
     static_assert(detail::safe_in_co_await<Function>,
                   "g++ 12 would destroy this temporary twice: name it first, then pass the name to host()");
-    return detail::run_hosted<Function>(std::forward<Function>(function), stack_size);
+    using value = std::invoke_result_t<Function&>;
+    using held = detail::held_function<value, Function>;
+    return detail::run_hosted<value>(std::make_unique<held>(std::forward<Function>(function)), stack_size);
 }
 
 } // namespace coselect
