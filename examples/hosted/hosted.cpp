@@ -1,0 +1,52 @@
+// Two unchanged C select servers and a coroutine, on one thread.
+//
+// It prints three ports: an echo server's, a ticker's, and that of a coroutine which tells how many bytes
+// have been echoed. All share their data without a lock. Ctrl-C cancels the C loops, which clean up.
+#include "../support/command_line.hpp"
+#include "../support/loopback.hpp"
+#include "../support/quit.hpp"
+#include "servers.h"
+
+// Makes the select of the C files coselect's.
+#include <coselect/interpose.hpp>
+
+namespace cs = coselect;
+
+namespace {
+
+void say_stopped(const char* server, int error) {
+    std::cout << server << " stopped: " << std::generic_category().message(error) << std::endl;
+}
+
+cs::task<> tell_status(int listener, const long& echoed) {
+    for (;;) {
+        const auto client = co_await cs::accept(listener);
+        const std::string line = std::to_string(echoed) + " bytes echoed\n";
+        if (client) ::send(client->get(), line.data(), line.size(), MSG_NOSIGNAL);
+    }
+}
+
+cs::task<> serve(std::uint16_t echo_port, std::uint16_t ticker_port, std::uint16_t status_port) {
+    cs::ecb& quit = example::quit_on_signal();
+    const cs::owned_fd echo = example::listen_on(echo_port);
+    const cs::owned_fd ticker = example::listen_on(ticker_port);
+    const cs::owned_fd status = example::listen_on(status_port);
+    long echoed = 0;
+
+    cs::task_group servers;
+    servers.spawn(cs::host([&] { say_stopped("echo", echo_server(echo.get(), &echoed)); }));
+    servers.spawn(cs::host([&] { say_stopped("ticker", ticker_server(ticker.get())); }));
+    servers.spawn(tell_status(status.get(), echoed));
+    co_await quit;
+}
+
+} // namespace
+
+int main(int argc, char** argv) try {
+    example::command_line arguments{argc, argv, "hosted [ECHO_PORT [TICKER_PORT [STATUS_PORT]]]"};
+    const std::uint16_t ports[] = {arguments.port(), arguments.port(), arguments.port()};
+    arguments.finish();
+    cs::run(serve(ports[0], ports[1], ports[2]));
+} catch (const std::exception& error) {
+    return example::report(error);
+}
