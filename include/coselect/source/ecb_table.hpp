@@ -36,7 +36,7 @@ public:
         added->word = shared;
         added->sibling = std::exchange(chain, added);
         shared->subscribers.push_back(*added);
-        if (ecb_word::is_posted(ecb_word::enlist(word, mark_, enlisted))) owner.wake();
+        if (ecb_word::is_posted(ecb_word::enlist(word, shared->mark, enlisted))) owner.wake();
         if (shared->watch == 0 && !shared->linked()) unwatched_.push_back(*shared);
         return true;
     }
@@ -56,9 +56,10 @@ public:
 
     /// Wakes the waits on a word that held `before` until it was posted, if they are all that wait on it.
     [[nodiscard]] bool wake_locally(const std::uint32_t* word, std::uint32_t before) noexcept {
-        entry* shared = before == mark_ ? find(word) : nullptr;
-        if (shared != nullptr) wake(*shared);
-        return shared != nullptr;
+        entry* shared = find(word);
+        if (shared == nullptr || shared->mark != before) return false;
+        wake(*shared);
+        return true;
     }
 
     void prepare(bool will_sleep) noexcept override {
@@ -86,6 +87,7 @@ private:
         std::uint32_t* word = nullptr;
         entry* next_in_bucket = nullptr;
         list<subscription> subscribers;
+        std::uint32_t mark = 0;
         token watch = 0;
         int failure = 0;
         unsigned age = 0;
@@ -97,7 +99,7 @@ private:
 
     void watch(entry& shared) noexcept {
         home_.watches().close(std::exchange(shared.watch, 0));
-        const std::uint32_t value = ecb_word::enlist(shared.word, mark_, true);
+        const std::uint32_t value = ecb_word::enlist(shared.word, shared.mark, true);
         if (ecb_word::is_posted(value)) return wake(shared);
         shared.failure = 0;
         shared.watch = home_.watches().open(shared, {request_kind::word, -1, value, shared.word});
@@ -107,8 +109,8 @@ private:
     }
 
     [[nodiscard]] entry*& bucket(const std::uint32_t* word) const noexcept {
-        const std::uint64_t hash = reinterpret_cast<std::uintptr_t>(word) * 0x9e37'79b9'7f4a'7c15U;
-        return buckets_[(hash >> 32U) & (buckets_.size() - 1)].first;
+        const std::uint64_t hash = ecb_word::scatter(reinterpret_cast<std::uintptr_t>(word));
+        return buckets_[hash & (buckets_.size() - 1)].first;
     }
 
     [[nodiscard]] entry* find(const std::uint32_t* word) const noexcept {
@@ -122,6 +124,7 @@ private:
         if (added == nullptr) return nullptr;
         added->table = this;
         added->word = word;
+        added->mark = marker_.mark_for(word);
         added->failure = 0;
         added->age = 0;
         added->next_in_bucket = std::exchange(bucket(word), added);
@@ -140,7 +143,8 @@ private:
     }
 
     void erase(entry& shared) noexcept {
-        if (!home_.inherited()) ecb_word::leave(shared.word, mark_); // In a child, the wait is the parent's.
+        // In the child of a fork, the wait is the parent's.
+        if (!home_.inherited()) ecb_word::leave(shared.word, shared.mark);
         home_.watches().close(std::exchange(shared.watch, 0));
         entry** link = &bucket(shared.word);
         while (*link != &shared) link = &(*link)->next_in_bucket;
@@ -154,7 +158,7 @@ private:
     };
 
     loop& home_;
-    const std::uint32_t mark_ = ecb_word::mark_of_this_thread();
+    const ecb_word::marker marker_;
     page_array<chain_head> buckets_;
     std::size_t count_ = 0;
     list<entry> unwatched_;

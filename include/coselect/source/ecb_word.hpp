@@ -9,7 +9,11 @@
 // Waiters sleep on the word as a shared futex. The rule that loses no wake-up: while a thread sleeps, the
 // word shows that thread or several, or a wake is on its way. Waiters are not counted, since a killed process
 // or a post and clear would spoil a count: one of several that leaves clears the word and wakes the rest, who
-// enlist again.
+// enlist again. tests/faults/ecb.pml models this: change the two together.
+//
+// The one exception is a process that is killed inside `post`, between storing and waking. Those asleep then
+// stay so until their wait ends for another reason. The kernel can store and wake in one call only
+// unconditionally, which would let a second post overwrite the first.
 #pragma once
 
 #include <coselect/core/thread.hpp>
@@ -34,16 +38,34 @@ inline bool replace(std::uint32_t* word, std::uint32_t& seen, std::uint32_t valu
     return __atomic_compare_exchange_n(word, &seen, value, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE);
 }
 
-/// The word's value while only the calling thread waits. Thread ids repeat between PID namespaces, so each
-/// namespace shifts them by a hash of its own.
-[[nodiscard]] inline std::uint32_t mark_of_this_thread() noexcept {
-    struct stat space {};
-    sys(SYS_newfstatat, AT_FDCWD, "/proc/self/ns/pid", &space, 0);
-    constexpr std::uint64_t ids = (1U << 29U) - 1;
-    const std::uint64_t shift = space.st_ino * 0x9e37'79b9'7f4a'7c15U >> 32U;
-    const auto id = static_cast<std::uint32_t>((shift + static_cast<unsigned>(sys(SYS_gettid))) % ids + 1);
-    return wait_bit | (id & 0x7fffU) | (id >> 15U << 16U);
+[[nodiscard]] constexpr std::uint64_t scatter(std::uint64_t value) noexcept {
+    return value * 0x9e37'79b9'7f4a'7c15U >> 32U;
 }
+
+/// Makes one reactor's marks: what a word holds while only that reactor waits on it, through that address.
+/// Two waits with one mark would pass for one, and the first to leave would hide the other. A thread id is
+/// not enough, so it is shifted by a hash of the PID namespace, of the thread's count of reactors and of the
+/// page.
+class marker {
+public:
+    marker() noexcept {
+        struct stat space {};
+        sys(SYS_newfstatat, AT_FDCWD, "/proc/self/ns/pid", &space, 0);
+        base_ = scatter(space.st_ino + (made++ << 32U)) + static_cast<unsigned>(sys(SYS_gettid));
+    }
+
+    [[nodiscard]] std::uint32_t mark_for(const std::uint32_t* word) const noexcept {
+        constexpr std::uint64_t ids = (1U << 29U) - 1;
+        const std::uint64_t page = reinterpret_cast<std::uintptr_t>(word) >> 12U;
+        const auto id = static_cast<std::uint32_t>((base_ + scatter(page)) % ids + 1);
+        return wait_bit | (id & 0x7fffU) | (id >> 15U << 16U);
+    }
+
+private:
+    COSELECT_ONE_COPY static inline constinit thread_local std::uint64_t made = 0;
+
+    std::uint64_t base_;
+};
 
 /// Gives the earlier value. Unless that was posted, the word now is, and must not be touched again.
 [[nodiscard]] inline std::uint32_t post(std::uint32_t* word, std::uint32_t code) noexcept {
@@ -59,8 +81,8 @@ inline void clear(std::uint32_t* word) noexcept {
     }
 }
 
-/// Shows that the thread of `mark` waits, and gives the word's value, which may be posted. A thread that has
-/// not `enlisted` yet and finds its own mark is looking at a second mapping, so it counts as several.
+/// Shows that the thread of `mark` waits, and gives the word's value, which may be posted. If it has not
+/// `enlisted` yet, an equal mark is somebody else's.
 [[nodiscard]] inline std::uint32_t enlist(std::uint32_t* word, std::uint32_t mark, bool enlisted) noexcept {
     for (std::uint32_t seen = load(word);;) {
         if (is_posted(seen) || seen == several || (enlisted && seen == mark)) return seen;
