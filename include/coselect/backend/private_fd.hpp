@@ -15,6 +15,9 @@ namespace coselect::detail {
 
 class private_fd : immovable {
 public:
+    /// In one process. A reactor has up to four, and four more with kept registrations. The next is EMFILE.
+    static constexpr std::size_t most_at_once = 4096;
+
     ~private_fd() { reset(); }
 
     /// Takes over `opened`, the result of a system call. Gives 0, or minus an error number.
@@ -24,9 +27,13 @@ public:
         const int moved = move_high(opened);
         sys(SYS_close, opened);
         if (moved < 0) return moved;
-        int error = sys(SYS_fcntl, moved, F_SETSIG, mark);
-        if (error == 0) error = claim(moved);
-        if (error != 0) sys(SYS_close, moved);
+        // Claim, then mark; `lost` looks in the other order. So a number's last owner never sees the new mark
+        // beside its own old claim.
+        int error = claim(moved);
+        if (error == 0) error = sys(SYS_fcntl, moved, F_SETSIG, mark);
+        if (error == 0) return 0;
+        drop_claim();
+        sys(SYS_close, moved);
         return error;
     }
 
@@ -36,16 +43,13 @@ public:
 
     /// Whether the program, or a fork, has taken the number from us.
     [[nodiscard]] bool lost() const noexcept {
-        return slot_ != nullptr && (slot_->load() != claim_ || !marked(get()));
+        return slot_ != nullptr && (!marked(get()) || slot_->load() != claim_);
     }
 
     void reset() noexcept {
-        if (slot_ == nullptr) return;
-        const bool ours = !lost();
-        std::uint64_t expected = claim_;
-        slot_->compare_exchange_strong(expected, 0);
-        if (ours) sys(SYS_close, get());
-        slot_ = nullptr;
+        const int ours = lost() ? -1 : get();
+        drop_claim();
+        if (ours >= 0) sys(SYS_close, ours);
     }
 
     /// In the child of a fork: closes those of every thread of the parent.
@@ -97,8 +101,13 @@ private:
         return slot_ == nullptr ? -EMFILE : 0;
     }
 
-    static inline constinit std::atomic<std::uint64_t> claims[4096]{};
-    static inline constinit std::atomic<std::uint64_t> serial{0};
+    void drop_claim() noexcept {
+        std::uint64_t expected = claim_;
+        if (slot_ != nullptr) std::exchange(slot_, nullptr)->compare_exchange_strong(expected, 0);
+    }
+
+    COSELECT_ONE_COPY static inline constinit std::atomic<std::uint64_t> claims[most_at_once]{};
+    COSELECT_ONE_COPY static inline constinit std::atomic<std::uint64_t> serial{0};
 
     std::atomic<std::uint64_t>* slot_ = nullptr;
     std::uint64_t claim_ = 0;
