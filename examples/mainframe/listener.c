@@ -7,6 +7,7 @@
 
 static int stop_ecb;
 
+// NOLINTNEXTLINE(bugprone-signal-handler): a post is safe in a handler
 static void on_signal(int number) { coselect_zos_post(&stop_ecb, (unsigned)number); }
 
 static int listen_on_loopback(struct sockaddr_in* address) {

@@ -50,7 +50,7 @@ TEST_CASE("the C library and the C++ headers share the offers and the queue dela
 }
 
 TEST_CASE("a thread is cancelled through a C wait, which leaves its ECB clear") {
-    if (skipped(under_tsan, "ThreadSanitizer loses track of a thread that is cancelled in a raw system call"))
+    if (skipped(under_asan, "AddressSanitizer trips over its own marks on the stack of a cancelled thread"))
         return;
     int block = 0;
     pthread_t waiter{};

@@ -7,6 +7,7 @@
 #include <support/fixtures.hpp>
 
 #include <functional>
+#include <numeric>
 
 namespace vms = coselect::vms;
 namespace vse = coselect::vse;
@@ -139,6 +140,12 @@ inline descriptor start_connect(int listener) {
     descriptor client{::socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)};
     REQUIRE(error_of(::connect(client, address.data(), address.size())) == EINPROGRESS);
     return client;
+}
+
+inline std::vector<int*> addresses_of(std::span<int> blocks) {
+    std::vector<int*> entries(blocks.size());
+    std::iota(entries.begin(), entries.end(), blocks.data());
+    return entries;
 }
 
 inline descriptor make_regular_file() { return descriptor{::memfd_create("regular", MFD_CLOEXEC)}; }

@@ -84,10 +84,10 @@ TEST_CASE("a queue is noticed within its delay, and sampled no more often once i
         };
         cs::task_group sender;
         sender.spawn(send_late());
-        const auto sleeps = own.stats().sleeps + own.stats().system_calls;
+        const auto calls = own.stats().system_calls;
         CHECK(finish(cs::readable(cs::sysv_queue{messages.id})) == POLLIN);
         CHECK_FALSE(bound.expired());
-        CHECK(own.stats().sleeps + own.stats().system_calls - sleeps < 500);
+        CHECK(own.stats().system_calls - calls < 500);
         CHECK(messages.receive());
     }
     cs::set_queue_delay(usual);

@@ -90,8 +90,7 @@ TEST_CASE("X6, X7, E6: a post of one of 254 ECBs zeroes the masks, and 0x8000 is
     const descriptor idle{::dup2(ends.near, 64)};
     three_words mask{0, 0, 1};
     std::array<int, 255> blocks{};
-    std::vector<int*> entries;
-    for (int& block : blocks) entries.push_back(&block);
+    std::vector<int*> entries = addresses_of(blocks);
     CHECK(run_macro({.selecb = vse::mark_ecb_list(entries)}) == -EINVAL);
     entries.pop_back();
     const meanwhile later{[&] {

@@ -94,8 +94,7 @@ TEST_CASE("X12: bit 63 marks a list and its last entry") {
 
 TEST_CASE("X13: a list holds 1013 ECBs, and another process can post the last") {
     const shared<std::array<int, 1014>> blocks;
-    std::vector<int*> entries;
-    for (int& block : *blocks) entries.push_back(&block);
+    std::vector<int*> entries = addresses_of(*blocks);
     CHECK(error_of(wait_for_post(zos::mark_ecb_list(entries))) == EINVAL);
     entries.pop_back();
     const pid_t poster = start_child([&] {
