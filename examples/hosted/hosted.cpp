@@ -4,7 +4,6 @@
 // have been echoed. All share their data without a lock. Ctrl-C cancels the C loops, which clean up.
 #include "../support/command_line.hpp"
 #include "../support/loopback.hpp"
-#include "../support/quit.hpp"
 #include "servers.h"
 
 // Makes the select of the C files coselect's.
@@ -27,7 +26,7 @@ cs::task<> tell_status(int listener, const long& echoed) {
 }
 
 cs::task<> serve(std::uint16_t echo_port, std::uint16_t ticker_port, std::uint16_t status_port) {
-    cs::ecb& quit = example::quit_on_signal();
+    cs::signal_set quit{SIGINT, SIGTERM};
     const cs::owned_fd echo = example::listen_on(echo_port);
     const cs::owned_fd ticker = example::listen_on(ticker_port);
     const cs::owned_fd status = example::listen_on(status_port);
@@ -37,7 +36,7 @@ cs::task<> serve(std::uint16_t echo_port, std::uint16_t ticker_port, std::uint16
     servers.spawn(cs::host([&] { say_stopped("echo", echo_server(echo.get(), &echoed)); }));
     servers.spawn(cs::host([&] { say_stopped("ticker", ticker_server(ticker.get())); }));
     servers.spawn(tell_status(status.get(), echoed));
-    co_await quit;
+    (co_await cs::wait(quit)).value();
 }
 
 } // namespace
