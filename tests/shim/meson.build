@@ -1,0 +1,50 @@
+checks += {
+  'name': 'shim',
+  'program': executable(
+    'shim-tests',
+    'arguments.cpp',
+    'docs.cpp',
+    'host.cpp',
+    'kept.cpp',
+    'process.cpp',
+    'property.cpp',
+    'signals.cpp',
+    dependencies: support_dep,
+  ),
+  'keep': true,
+  'sanitize': true,
+}
+
+# A sanitized library cannot be preloaded into a plain program.
+if get_option('b_sanitize') == 'none'
+  fortified = ['-O1', '-U_FORTIFY_SOURCE', '-D_FORTIFY_SOURCE=2']
+  probe_deps = [dependency('threads'), dependency('dl')]
+  probe = executable('probe', 'probe.c', c_args: fortified, dependencies: probe_deps)
+  interposed_probe = executable(
+    'interposed-probe',
+    'probe.c',
+    'interposed.cpp',
+    c_args: fortified,
+    cpp_args: fortified,
+    dependencies: [coselect_dep, probe_deps],
+    override_options: ['debug=false'],
+  )
+  foreach script : ['preload', 'debian', 'cpython']
+    checks += {
+      'name': script,
+      'program': find_program('python3'),
+      'args': ['-B', files(script + '.py')],
+      'env': {
+        'TEST_LAUNCHER': launcher.full_path(),
+        'TEST_LIBRARY': preload_library.full_path(),
+        'TEST_PROBE': probe.full_path(),
+        'TEST_INTERPOSED': interposed_probe.full_path(),
+        'TEST_HOSTED': hosted_example.full_path(),
+        'TEST_BINDIR': get_option('prefix') / get_option('bindir'),
+        'TEST_LIBDIR': get_option('prefix') / get_option('libdir'),
+      },
+      'depends': [launcher, preload_library, probe, interposed_probe, hosted_example],
+      'keep': true,
+    }
+  endforeach
+endif

@@ -1,0 +1,186 @@
+// Kept registrations: what they save, and how far they may be trusted.
+#include "calls.hpp"
+
+#include <sys/epoll.h>
+
+using namespace fixtures;
+
+namespace {
+
+/// A poll loop over pipes, on a reactor that keeps registrations.
+struct kept_loop {
+    explicit kept_loop(std::size_t size = 16, bool virtual_time = false)
+        : reactor{{.keep = true, .virtual_time = virtual_time}} {
+        for (std::size_t at = 0; at < size; ++at) {
+            pipes.push_back(make_pipe());
+            entries.push_back({pipes.back().near, POLLIN, 0});
+        }
+        CHECK((poll(0) == 0 && poll(1) == 0));
+    }
+
+    int poll(int milliseconds = 20'000) {
+        return outcome_of(cs::posix::poll(entries.data(), entries.size(), milliseconds));
+    }
+
+    /// Puts a new pipe on an entry's number, and tells nobody. Gives the old pipe, which stays open.
+    channel replace(std::size_t at) {
+        channel added = make_pipe();
+        channel old{descriptor{::dup(pipes[at].near)}, std::move(pipes[at].far)};
+        must(::dup2(added.near, pipes[at].near));
+        pipes[at].far = std::move(added.far);
+        return old;
+    }
+
+    cs::reactor reactor;
+    std::vector<channel> pipes;
+    std::vector<pollfd> entries;
+};
+
+} // namespace
+
+TEST_CASE("a kept wait makes as many system calls for 400 descriptors as for 16") {
+    std::vector<std::uint64_t> costs;
+    for (const std::size_t size : {16U, 400U}) {
+        kept_loop loop{size};
+        std::uint64_t least = UINT64_MAX; // Some waits include a re-check.
+        for (std::size_t at = 0; at < 16; ++at) {
+            const once_asleep writer{[&] { put(loop.pipes[at].far); }};
+            const std::uint64_t before = loop.reactor.stats().system_calls;
+            CHECK((loop.poll() == 1 && loop.entries[at].revents == POLLIN));
+            least = std::min(least, loop.reactor.stats().system_calls - before);
+            take(loop.pipes[at].near);
+        }
+        costs.push_back(least);
+    }
+    CHECK(costs[1] <= costs[0] + 2);
+}
+
+TEST_CASE("an idle kept wait re-checks once, and then sleeps") {
+    kept_loop loop{16, true};
+    for (int call = 0; call < 3; ++call) {
+        const std::uint64_t before = loop.reactor.stats().system_calls;
+        CHECK(loop.poll(60'000) == 0);
+        CHECK(loop.reactor.stats().system_calls - before < 200);
+    }
+}
+
+TEST_CASE("a descriptor replaced behind a kept set's back is noticed within 100 ms") {
+    kept_loop loop{16, true};
+    for (const bool another_is_busy : {false, true}) {
+        if (another_is_busy) put(loop.pipes[0].far);
+        loop.poll(1);
+        const channel old = loop.replace(3);
+        put(loop.pipes[3].far);
+        const auto start = loop.reactor.now();
+        while (loop.poll() > 0 && loop.entries[3].revents == 0 && loop.reactor.now() - start < 1s)
+            cs::posix::poll(nullptr, 0, 5);
+        CHECK(loop.entries[3].revents == POLLIN);
+        CHECK(loop.reactor.now() - start <= 100ms);
+        take(loop.pipes[3].near);
+    }
+}
+
+TEST_CASE("a replaced descriptor wakes a later wait, though the wait before had its re-check") {
+    kept_loop loop{16, true};
+    CHECK(loop.poll(80) == 0);
+    const channel old = loop.replace(3);
+    cs::task_group group;
+    group.spawn([&]() -> cs::task<> {
+        co_await cs::sleep_for(1s);
+        put(loop.pipes[3].far);
+    });
+    const auto start = loop.reactor.now();
+    CHECK(loop.poll() == 1);
+    CHECK(loop.reactor.now() - start == 1s);
+}
+
+TEST_CASE("a replaced or closed descriptor is noticed before any timeout is reported") {
+    kept_loop loop{16, true};
+    for (const int milliseconds : {0, 1}) {
+        const channel old = loop.replace(3);
+        put(loop.pipes[3].far);
+        CHECK((loop.poll(milliseconds) == 1 && loop.entries[3].revents == POLLIN));
+        take(loop.pipes[3].near);
+        CHECK(loop.poll(1) == 0);
+    }
+    loop.pipes[5].near.close();
+    CHECK((loop.poll(0) == 1 && loop.entries[5].revents == POLLNVAL));
+}
+
+TEST_CASE("the file that a number used to name is never reported, and causes no spinning") {
+    kept_loop loop;
+    const channel old = loop.replace(3);
+    put(old.far);
+    for (int call = 0; call < 3; ++call) {
+        const std::uint64_t before = loop.reactor.stats().system_calls;
+        CHECK(loop.poll(10) == 0);
+        CHECK(loop.reactor.stats().system_calls - before < 200);
+    }
+}
+
+TEST_CASE("forget_fd, on any thread, makes a kept set exact at once") {
+    kept_loop loop{16, true};
+    put(loop.pipes[0].far);
+    for (const int earlier_closes : {0, 5000}) { // Enough to overflow the log of closes.
+        CHECK(loop.poll() == 1);
+        const channel old = loop.replace(3);
+        std::thread{[&] {
+            cs::forget_fd(loop.pipes[3].near);
+            for (int at = 0; at < earlier_closes; ++at) cs::forget_fd(900);
+        }}.join();
+        put(loop.pipes[3].far);
+        CHECK(loop.poll() == 2);
+        take(loop.pipes[3].near);
+    }
+}
+
+TEST_CASE("a kept set follows changes to the array") {
+    kept_loop loop{16, true};
+    put(loop.pipes[0].far);
+    CHECK(loop.poll() == 1);
+    loop.entries[0].events = 0;
+    loop.entries[1] = {loop.pipes[1].far, POLLOUT, 0};
+    CHECK((loop.poll() == 1 && loop.entries[0].revents == 0 && loop.entries[1].revents == POLLOUT));
+    loop.entries[1].fd = -1;
+    CHECK(loop.poll(1) == 0);
+    loop.entries.push_back({loop.pipes[0].near, POLLIN, 0});
+    CHECK((loop.poll() == 1 && loop.entries.back().revents == POLLIN));
+}
+
+TEST_CASE("forget_fd ends a kept wait, even beside a closed descriptor") {
+    kept_loop loop{16, true};
+    cs::task_group group;
+    group.spawn([&]() -> cs::task<> {
+        co_await settle();
+        cs::forget_fd(loop.pipes[2].near);
+        cs::close_fd(loop.pipes[4].near.release());
+    });
+    CHECK(loop.poll() == 2);
+    CHECK((loop.entries[2].revents == POLLNVAL && loop.entries[4].revents == POLLNVAL));
+}
+
+TEST_CASE("a kept wait does not spin on epoll sets that are nested as deep as they can be") {
+    kept_loop loop;
+    std::vector<descriptor> nest;
+    nest.emplace_back(::epoll_create1(EPOLL_CLOEXEC));
+    for (int depth = 0; depth < 4; ++depth) {
+        epoll_event event{EPOLLIN, {}};
+        const int inner = nest.back();
+        nest.emplace_back(::epoll_create1(EPOLL_CLOEXEC));
+        must(::epoll_ctl(nest.back(), EPOLL_CTL_ADD, inner, &event));
+        loop.entries[0].fd = nest.back();
+        const std::uint64_t before = loop.reactor.stats().system_calls;
+        CHECK(loop.poll(20) == 0);
+        CHECK(loop.reactor.stats().system_calls - before < 200);
+    }
+}
+
+TEST_CASE("without the option, nothing is assumed between waits") {
+    kept_loop loop;
+    const cs::reactor plain{{.keep = false, .virtual_time = true}};
+    put(loop.pipes[0].far);
+    CHECK((loop.poll() == 1 && loop.poll() == 1));
+    const channel old = loop.replace(3);
+    put(loop.pipes[3].far);
+    CHECK(loop.poll() == 2);
+}
