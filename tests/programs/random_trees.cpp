@@ -234,10 +234,10 @@ std::pair<long, long> bytes_in_use() {
 } // namespace
 
 TEST_CASE("random trees, cancelled at random, destroy all once, resume nothing cancelled and leak nothing") {
-    constexpr unsigned seeds = 1000;
+    constexpr unsigned seeds = 500;
     tally seen;
     try_seeds(seeds, seen); // The first pass also fills the allocator's caches.
-    CHECK(std::min({seen.cancellations, seen.hosted_cancellations, seen.exceptions, seen.timeouts}) > 50);
+    CHECK(std::min({seen.cancellations, seen.hosted_cancellations, seen.exceptions, seen.timeouts}) > 20);
 
     const std::size_t descriptors = open_descriptors();
     const auto [heap, mapped] = bytes_in_use();

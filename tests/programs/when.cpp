@@ -136,6 +136,17 @@ TEST_CASE("with_timeout gives the value in time, and else destroys the task") {
     CHECK(cs::run(cs::with_timeout(cs::readable(-1), 1s)).value().error() == std::errc::bad_file_descriptor);
 }
 
+TEST_CASE("a value that cannot be copied or made empty passes through every combinator") {
+    struct sole {
+        explicit sole(int value) : number(std::make_unique<int>(value)) {}
+        std::unique_ptr<int> number;
+    };
+    const auto make = [](int value) -> cs::task<sole> { co_return sole{value}; };
+    cs::task<sole> several[]{make(1), make(2)};
+    auto nested = cs::with_timeout(cs::when_any(cs::when_all(cs::when_all(several))), patience);
+    CHECK(*std::get<0>(std::get<0>(cs::run(std::move(nested)).value())).at(1).number == 2);
+}
+
 TEST_CASE("a loop of races that end at once starves nobody") {
     const auto spin = []() -> cs::task<> {
         for (;;) co_await cs::when_any(value_after(0s, 0));

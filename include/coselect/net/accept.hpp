@@ -8,7 +8,9 @@
 
 namespace coselect {
 
+/// How `listen_at` sets its socket up.
 struct listen_options {
+    /// How many connections may wait to be accepted.
     int backlog = SOMAXCONN;
     /// SO_REUSEPORT: several sockets share the port, and the kernel spreads the connections.
     bool reuse_port = false;

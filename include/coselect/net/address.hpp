@@ -47,14 +47,17 @@ public:
         return of(local, offsetof(sockaddr_un, sun_path) + path.size());
     }
 
-    /// What the socket is bound to, and what it is connected to.
+    /// What the socket is bound to, and what it is connected to; or the error of getsockname(2) or
+    /// getpeername(2).
     static result<socket_address> local_of(int fd) { return ask(SYS_getsockname, fd); }
     static result<socket_address> peer_of(int fd) { return ask(SYS_getpeername, fd); }
 
+    /// As the socket calls take it.
     [[nodiscard]] const sockaddr* data() const noexcept {
         return reinterpret_cast<const sockaddr*>(&storage_);
     }
     [[nodiscard]] socklen_t size() const noexcept { return size_; }
+    /// Such as AF_INET.
     [[nodiscard]] int family() const noexcept { return storage_.ss_family; }
 
     /// 0 unless it is IPv4 or IPv6.

@@ -12,6 +12,7 @@ struct exit_status {
     int exit_code = 0;     ///< What it passed to `exit`; 0 if a signal ended it.
     int signal_number = 0; ///< The signal that ended it, or 0.
 
+    /// Whether it exited, and with 0.
     [[nodiscard]] bool success() const noexcept { return exit_code == 0 && signal_number == 0; }
     bool operator==(const exit_status&) const = default;
 };

@@ -104,7 +104,7 @@ task<std::tuple<value_slot<Args>...>> await_each(bool race, std::index_sequence<
                                                  [[maybe_unused]] std::tuple<Args...> awaited) {
     std::tuple<value_slot<Args>...> slots;
     contest branches{race ? 1 : sizeof...(Args)};
-    (branches.enter<Args>(std::get<Index>(std::move(awaited)), std::get<Index>(slots)), ...);
+    (branches.enter<Args>(std::forward<Args>(std::get<Index>(awaited)), std::get<Index>(slots)), ...);
     co_await branches;
     co_return slots;
 }
@@ -137,9 +137,9 @@ auto await_all_of(bool race, Args&&... awaited) {
 template <class Variant, std::size_t Index = 0, class Slots>
 Variant winner_of(Slots& slots) {
     auto& slot = std::get<Index>(slots);
-    if constexpr (Index + 1 < std::variant_size_v<Variant>)
-        if (!slot) return winner_of<Variant, Index + 1>(slots);
-    return Variant{std::in_place_index<Index>, std::move(slot).value()};
+    if (slot) return Variant{std::in_place_index<Index>, std::move(*slot)};
+    if constexpr (Index + 1 < std::variant_size_v<Variant>) return winner_of<Variant, Index + 1>(slots);
+    abort_with("a race ended with no winner");
 }
 
 } // namespace detail
@@ -197,7 +197,8 @@ auto when_any(Range&& awaited) {
 
 /// A task that gives a `result` of what `awaited` gives; or destroys it at the deadline, and gives
 /// `timed_out`. A duration counts from this call. It is a `when_any`, so `awaited` starts even if the
-/// deadline has passed, and gives its value if it ends without waiting.
+/// deadline has passed, and gives its value if it ends without waiting. It allocates, which a wait with a
+/// deadline of its own does not.
 template <detail::awaitable Awaitable>
 auto with_timeout(Awaitable&& awaited, deadline limit) {
     using value = std::remove_cvref_t<detail::awaited_value<Awaitable>>;
