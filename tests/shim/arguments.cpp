@@ -63,7 +63,7 @@ TEST_CASE("poll counts each entry of a descriptor, with only the events that it 
     const channel ends = forgotten(make_socket_pair());
     put(ends.far);
     std::vector<pollfd> entries{{ends.near, POLLIN, 0}, {ends.near, POLLOUT, 0}, {ends.near, POLLIN, 0}};
-    entries.resize(8, {-1, POLLIN, -1});
+    entries.resize(kept_size, {-1, POLLIN, -1});
     for (int call = 0; call < 3; ++call) {
         CHECK(cs::posix::poll(entries.data(), entries.size(), -1) == 3);
         CHECK(
@@ -157,11 +157,11 @@ TEST_CASE("errors leave the sets alone") {
 TEST_CASE("bad pointers give EFAULT") {
     const channel ends = forgotten(make_pipe());
     const guarded_page page;
-    auto* entries = page.last<pollfd>(8 * sizeof(pollfd));
-    std::fill_n(entries, 8, pollfd{ends.far, POLLOUT, 0});
-    CHECK(cs::posix::poll(entries, 8, -1) == 8);
-    CHECK(outcome_of(cs::posix::poll(entries, 9, -1)) == -EFAULT);
-    CHECK(outcome_of(cs::posix::poll(nullptr, 8, -1)) == -EFAULT);
+    auto* entries = page.last<pollfd>(kept_size * sizeof(pollfd));
+    std::fill_n(entries, kept_size, pollfd{ends.far, POLLOUT, 0});
+    CHECK(cs::posix::poll(entries, kept_size, -1) == kept_size);
+    CHECK(outcome_of(cs::posix::poll(entries, kept_size + 1, -1)) == -EFAULT);
+    CHECK(outcome_of(cs::posix::poll(nullptr, kept_size, -1)) == -EFAULT);
     CHECK(outcome_of(cs::posix::select(100, nullptr, page.last<fd_set>(0), nullptr, nullptr)) == -EFAULT);
 
     const channel full = forgotten(make_pipe());
@@ -175,7 +175,8 @@ TEST_CASE("bad pointers give EFAULT") {
 
     const guarded_page constant;
     constant.make_read_only();
-    CHECK(outcome_of(cs::posix::poll(constant.last<pollfd>(64), 8, 1)) == -EFAULT);
+    CHECK(outcome_of(cs::posix::poll(constant.last<pollfd>(kept_size * sizeof(pollfd)), kept_size, 1)) ==
+          -EFAULT);
     timeval brief{0, 1000};
     CHECK(outcome_of(cs::posix::select(100, constant.last<fd_set>(), nullptr, nullptr, &brief)) == -EFAULT);
 }

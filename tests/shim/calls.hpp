@@ -14,10 +14,12 @@ inline constexpr shim masking_shims[] = {shim::ppoll, shim::pselect};
 /// What a call gave: its count, or minus its errno.
 inline int outcome_of(int count) { return count < 0 ? -errno : count; }
 
-/// Waits for `fd` to be readable, in an array or set large enough for kept registrations to serve it.
+inline constexpr std::size_t kept_size = cs::detail::kept_set::fewest_entries;
+
+/// Waits for `fd` to be readable. An array is large enough for kept registrations to serve it.
 inline int wait_readable(shim which, int fd, std::chrono::milliseconds limit = patience,
                          const sigset_t* mask = nullptr) {
-    pollfd entries[cs::detail::kept_set::fewest_entries];
+    pollfd entries[kept_size];
     for (pollfd& entry : entries) entry = {-1, POLLIN, 0};
     entries[0].fd = fd;
     fd_set set{};

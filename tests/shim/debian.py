@@ -104,7 +104,7 @@ class Programs(unittest.TestCase):
         server = self.serve("lighttpd", "-D", "-f", settings)
         # Enough idle connections for kept registrations to serve its array. They come and go.
         for _ in range(3):
-            idle = [socket.create_connection(("127.0.0.1", self.port), PATIENCE) for _ in range(12)]
+            idle = [socket.create_connection(("127.0.0.1", self.port), PATIENCE) for _ in range(80)]
             self.copy.unlink(missing_ok=True)
             url = f"http://127.0.0.1:{self.port}/source"
             client = self.call("curl", "-qsSf", "--noproxy", "*", "--limit-rate", "30M", "--output", self.copy, url)

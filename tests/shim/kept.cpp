@@ -15,6 +15,7 @@ struct kept_loop {
             pipes.push_back(make_pipe());
             entries.push_back({pipes.back().near, POLLIN, 0});
         }
+        entries.resize(std::max(size, kept_size), {-1, POLLIN, 0});
         CHECK((poll(0) == 0 && poll(1) == 0));
     }
 
@@ -53,6 +54,27 @@ TEST_CASE("a kept wait makes as many system calls for 400 descriptors as for 16"
         costs.push_back(least);
     }
     CHECK(costs[1] <= costs[0] + 2);
+}
+
+TEST_CASE("the select shim keeps registrations too") {
+    const kept_loop loop{400};
+    fd_set all{};
+    for (const channel& each : loop.pipes) FD_SET(each.near, &all);
+    std::uint64_t least = UINT64_MAX;
+    for (std::size_t at = 0; at < 16; ++at) {
+        fd_set set = all;
+        const once_asleep writer{[&] { put(loop.pipes[at].far); }};
+        const std::uint64_t before = loop.reactor.stats().system_calls;
+        const shim_counter counts;
+        CHECK(cs::posix::select(FD_SETSIZE, &set, nullptr, nullptr, nullptr) == 1);
+        least = std::min(least, loop.reactor.stats().system_calls - before);
+        // With something ready, only a kept set would take the call to the reactor.
+        set = all;
+        CHECK(cs::posix::select(FD_SETSIZE, &set, nullptr, nullptr, nullptr) == 1);
+        CHECK((FD_ISSET(loop.pipes[at].near, &set) && counts.waited() == 2));
+        take(loop.pipes[at].near);
+    }
+    CHECK(least < 50);
 }
 
 TEST_CASE("an idle kept wait re-checks once, and then sleeps") {

@@ -21,8 +21,10 @@
 
 #define EXPECT(condition) ((condition) ? (void)0 : (void)(dprintf(1, "line %d\n", __LINE__), _exit(1)))
 
-enum { patience_ms = 20000, array_size = 8 };
+enum { patience_ms = 20000, array_size = 64 };
 
+int __poll_chk(struct pollfd*, nfds_t, int, size_t);
+int __ppoll_chk(struct pollfd*, nfds_t, const struct timespec*, const sigset_t*, size_t);
 __attribute__((weak)) int poll_beside_definition(unsigned count);
 
 /* Unknown to the compiler, which must then call __poll_chk and __ppoll_chk. */
@@ -74,14 +76,15 @@ static void every_call(void) {
     EXPECT((poll_beside_definition != NULL ? poll_beside_definition(1) : poll(NULL, 0, 1)) == 0);
 }
 
+/* By name, as clang does not fortify these two with every glibc. */
 static void overrun_poll(void) {
     struct pollfd entries[array_size - 1] = {{0}};
-    EXPECT(poll(entries, runtime_size, 0) < 0);
+    EXPECT(__poll_chk(entries, runtime_size, 0, sizeof entries) < 0);
 }
 
 static void overrun_ppoll(void) {
     struct pollfd entries[array_size - 1] = {{0}};
-    EXPECT(ppoll(entries, runtime_size, &(struct timespec){0, 0}, NULL) < 0);
+    EXPECT(__ppoll_chk(entries, runtime_size, &(struct timespec){0, 0}, NULL, sizeof entries) < 0);
 }
 
 static void lowest_number(void) {

@@ -120,10 +120,11 @@ public:
     scenario(unsigned seed, tally (&tallies)[askers]) : dice_(seed), tallies_(tallies) {
         endpoints_.resize(static_cast<std::size_t>(dice_.roll(dice_.one_in(2) ? 3 : 12)) + 1);
         for (auto& each : endpoints_) replace(each);
-        duplicate_ = descriptor{::dup(backstop_.near)};
+        for (descriptor& each : duplicates_) each = descriptor{::dup(backstop_.near)};
     }
     ~scenario() {
-        for (const int fd : {int{backstop_.near}, int{duplicate_}}) cs::forget_fd(fd);
+        cs::forget_fd(backstop_.near);
+        for (const int fd : duplicates_) cs::forget_fd(fd);
     }
 
     void play_round() {
@@ -189,9 +190,9 @@ private:
             if (must_wait && ask_kernel(who_, posed_).outcome != 0) posed_ = before;
         }
         add(backstop_.near, POLLIN);
-        if (dice_.one_in(2)) add(duplicate_, POLLIN);
-        if (dice_.one_in(2))
-            while (posed_.entries.size() < cs::detail::kept_set::fewest_entries) add(-1, POLLIN);
+        // All of them make the wait large enough for kept registrations.
+        for (std::size_t left = dice_.one_in(2) ? kept_size : dice_.one_in(2); left > 0; --left)
+            add(duplicates_[left - 1], POLLIN);
         if (dice_.one_in(4)) posed_.nfds = FD_SETSIZE;
         if (dice_.one_in(4)) posed_.nfds = std::max(posed_.nfds - dice_.roll(3), backstop_.near + 1);
         for (const std::size_t position : {1U, 2U})
@@ -214,21 +215,11 @@ private:
         CHECK((asked_.outcome == 0 ? took >= limit : took < patience));
     }
 
-    // A known difference: the ring reports a lone urgent byte as POLLIN, and `ready` takes its word.
-    [[nodiscard]] bool ring_mistakes_urgent_data() const {
-        const short events = posed_.entries[0].events;
-        return cs::this_reactor().backend_name() == "io_uring" && (events & POLLPRI) == 0 &&
-               (events & (POLLIN | POLLRDNORM)) != 0;
-    }
-
     // Makes changes until the kernel has an answer. `ready` has no backstop, and so is given up on.
     void disturb(bool atomically) {
         for (int left = 6; left > 0 && ask_kernel(who_, posed_).outcome == 0; --left) {
             const endpoint::change what = atomically ? endpoint::change::feed : random_change();
-            if (who_ != asker::await_ready)
-                dice_.pick(endpoints_)->apply(what);
-            else if (what != endpoint::change::urgent || !ring_mistakes_urgent_data())
-                endpoints_[0]->apply(what);
+            (who_ == asker::await_ready ? endpoints_[0] : dice_.pick(endpoints_))->apply(what);
         }
         if (ask_kernel(who_, posed_).outcome == 0) put(backstop_.far);
         expected_ = ask_kernel(who_, posed_);
@@ -276,7 +267,7 @@ private:
     dice dice_;
     tally (&tallies_)[askers];
     channel backstop_ = forgotten(make_pipe());
-    descriptor duplicate_;
+    descriptor duplicates_[kept_size];
     std::vector<std::unique_ptr<endpoint>> endpoints_;
     asker who_{};
     place where_{};

@@ -9,8 +9,8 @@ namespace coselect::detail {
 
 class kept_set : immovable {
 public:
-    /// With fewer entries, asking the kernel about each is as fast.
-    static constexpr std::size_t fewest_entries = 8;
+    /// With fewer entries, asking the kernel about each is faster.
+    static constexpr std::size_t fewest_entries = 64;
     /// How long the set is trusted: short of the promised 100 ms by the time that a re-check may take.
     static constexpr std::chrono::milliseconds trust_period{80};
 

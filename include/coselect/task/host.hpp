@@ -41,6 +41,7 @@ public:
 
     bool suspend(operation& waiting) noexcept final {
         if (cancelled_) return false;
+        const busy_scope busy;
         waiting_ = &waiting;
         leave();
         waiting_ = nullptr;
@@ -50,6 +51,7 @@ public:
     bool admit_call() noexcept final {
         if (cancelled_ && ++calls_since_cancel_ > host_cancel_limit) {
             report("a hosted function kept calling after ECANCELED, and was abandoned; its stack is leaked");
+            const busy_scope busy;
             leave();
         }
         return !cancelled_;
@@ -69,11 +71,16 @@ protected:
     }
 
 private:
+    // The thread is busy across each switch: a shim in a signal handler must not start another.
     void step(strand* owner) noexcept {
-        const activation active{owner, this};
+        const busy_scope busy;
+        active_.emplace(owner, this);
         enter();
+        active_.reset();
     }
 
+    // At one address for every step: a handler's shim may suspend code that has just read a pointer to it.
+    std::optional<activation> active_;
     operation* waiting_ = nullptr;
     bool cancelled_ = false;
     int calls_since_cancel_ = 0;
@@ -112,6 +119,7 @@ public:
 
 private:
     void body() noexcept override {
+        const busy_scope hosted{false};
         try {
             if constexpr (std::is_void_v<T>)
                 function_.call();
