@@ -152,9 +152,6 @@ void inspect_submissions(io_uring& ring, long enter_flags) {
     }
 }
 
-// Relaxed, so that it hides no race from the thread sanitizer.
-void count_mapped(long bytes) { mapped.fetch_add(bytes, std::memory_order_relaxed); }
-
 int fail_with(int error) {
     errno = error;
     return -1;
@@ -232,13 +229,13 @@ void* __wrap_mmap64(void* address, std::size_t bytes, int protection, int flags,
         return MAP_FAILED;
     }
     void* pages = __real_mmap64(address, bytes, protection, flags, fd, offset);
-    if (pages != MAP_FAILED) count_mapped(static_cast<long>(bytes));
+    if (pages != MAP_FAILED) mapped += static_cast<long>(bytes);
     return pages;
 }
 
 int __real_munmap(void*, std::size_t);
 int __wrap_munmap(void* address, std::size_t bytes) {
-    count_mapped(-static_cast<long>(bytes));
+    mapped -= static_cast<long>(bytes);
     return __real_munmap(address, bytes);
 }
 

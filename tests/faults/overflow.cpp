@@ -129,3 +129,22 @@ TEST_CASE("streams lose no byte when their completions overflow") {
         CHECK(received == pairs.size() * size);
     });
 }
+
+TEST_CASE("a reactor past the limit of 4,096 private descriptors is refused at once") {
+    if (skipped(::sysconf(_SC_OPEN_MAX) <= 8192, "the process's own limit is too near")) return;
+    CHECK(in_child([] {
+              const cs::options two_descriptors{.backend = cs::backend_kind::epoll};
+              std::deque<cs::reactor> reactors;
+              std::error_code refusal;
+              try {
+                  while (reactors.size() <= 2048) reactors.emplace_back(two_descriptors);
+              } catch (const std::system_error& error) {
+                  refusal = error.code();
+              }
+              expect(refusal == std::errc::too_many_files_open && reactors.size() == 2048);
+              reactors.pop_back();
+              reactors.emplace_back(two_descriptors);
+              cs::run(settle());
+              while (!reactors.empty()) reactors.pop_back();
+          }) == 0);
+}

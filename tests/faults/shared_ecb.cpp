@@ -90,10 +90,6 @@ void post_and_die_before_waking(cs::ecb& block, std::uint32_t code) {
     CHECK(WTERMSIG(status) == SIGSYS);
 }
 
-bool sanitizer_forbids_forks() {
-    return skipped(under_tsan, "the thread sanitizer lets no child of a threaded process start a thread");
-}
-
 /// One ECB at two addresses.
 class mapped_twice {
 public:
@@ -118,7 +114,6 @@ void post_unseen(cs::ecb& block) {
 } // namespace
 
 TEST_CASE("a process that is killed while it waits alone leaves an ECB that works") {
-    if (sanitizer_forbids_forks()) return;
     const shared<cs::ecb> block;
     kill_victim(start_victim(*block, ::pause));
     CHECK(!block->posted());
@@ -134,7 +129,6 @@ TEST_CASE("a process that is killed while it waits alone leaves an ECB that work
 }
 
 TEST_CASE("processes that are killed at any point of waiting and leaving cost the survivor no post") {
-    if (sanitizer_forbids_forks()) return;
     const shared<cs::ecb> block;
     for (std::uint32_t round = 1; round <= 20; ++round) {
         sleeper survivor{*block};
@@ -151,7 +145,6 @@ TEST_CASE("processes that are killed at any point of waiting and leaving cost th
 }
 
 TEST_CASE("a process that is killed as it leaves costs the survivor no post") {
-    if (sanitizer_forbids_forks()) return;
     const shared<cs::ecb> block;
     sleeper survivor{*block};
     const int status = in_child([&] {
@@ -165,7 +158,6 @@ TEST_CASE("a process that is killed as it leaves costs the survivor no post") {
 }
 
 TEST_CASE("the limit: a poster killed between storing and waking leaves a post that wakes no sleeper") {
-    if (sanitizer_forbids_forks()) return;
     constexpr long futex_waitv_call = 449;
     const bool samples = ::syscall(futex_waitv_call, nullptr, 0, 0, nullptr, 0) < 0 && errno != EINVAL;
     if (skipped(samples, "without futex_waitv the word is sampled, and the post is found")) return;

@@ -26,7 +26,6 @@ bool threads_fall_to(std::size_t count) {
 /// Runs `work` on several threads at a time, over and over.
 template <std::invocable Work>
 void check_threads_leave_nothing(Work work) {
-    std::jthread{[] {}}.join(); // The thread sanitizer starts its own with the first.
     const std::size_t descriptors = open_descriptors();
     const std::size_t threads = live_threads();
     const long mapped = kernel::mapped_bytes();

@@ -10,6 +10,7 @@
 #include <sys/select.h>
 
 #include <atomic>
+#include <bitset>
 
 namespace coselect::detail {
 
@@ -70,16 +71,32 @@ private:
         return found == mark || (found < 0 && found != -EBADF);
     }
 
+    using low_numbers = std::bitset<2 * most_at_once>;
+
+    // Spares a system call for each, which made starting a thousand reactors take seconds.
+    static low_numbers claimed_numbers() noexcept {
+        low_numbers claimed;
+        for (const auto& slot : claims) {
+            const auto fd = static_cast<std::size_t>(number_of(slot.load()));
+            if (fd != 0 && fd < claimed.size()) claimed[fd] = true;
+        }
+        return claimed;
+    }
+
     // Stays under FD_SETSIZE while it can: a larger descriptor table would make select(2) read past the
     // sets of programs that pass too large an nfds.
     static int move_high(int fd) noexcept {
         rlimit limit{};
         if (const int error = sys(SYS_prlimit64, 0, RLIMIT_NOFILE, nullptr, &limit)) return error;
         const long most = limit.rlim_cur < INT_MAX ? static_cast<long>(limit.rlim_cur) : INT_MAX;
+        const low_numbers claimed = claimed_numbers();
         for (long ceiling = FD_SETSIZE;; ceiling *= 2) {
             const bool last = ceiling >= most;
             int foreign = 0;
             for (long at = (last ? most : ceiling) - 1; at > fd && at > STDERR_FILENO; --at) {
+                const auto index = static_cast<std::size_t>(at);
+                // A claim may be stale, so the last pass, before giving up, asks the kernel.
+                if (!last && index < claimed.size() && claimed[index]) continue;
                 const int found = sys(SYS_fcntl, at, F_GETSIG);
                 if (found == -EBADF)
                     if (const int moved = sys(SYS_fcntl, fd, F_DUPFD_CLOEXEC, at); moved != -EMFILE)
