@@ -1,5 +1,7 @@
 #include <support/fixtures.hpp>
 
+#include <sys/eventfd.h>
+
 using namespace fixtures;
 
 namespace {
@@ -103,6 +105,26 @@ TEST_CASE("ordinary data and a half-close wake no wait for something else") {
         while (kernel_events(local.far, POLLIN) != 0) take(local.far);
         co_await until_logged(log, 2);
         CHECK(events_of(log) == std::vector<int>{POLLPRI, POLLOUT});
+    });
+}
+
+TEST_CASE("a wake-up that leaves nothing to read ends no wait") {
+    cs::run([]() -> cs::task<> {
+        const channel tcp = make_tcp_pair();
+        const descriptor counter{::eventfd(0, EFD_CLOEXEC)};
+        wait_log log;
+        cs::task_group group;
+        group.spawn(log_wait(log, tcp.near, POLLIN));
+        group.spawn(log_wait(log, counter, POLLIN));
+        co_await settle();
+        must(::send(tcp.far, "!", 1, MSG_OOB));
+        must(::eventfd_write(counter, 0));
+        co_await cs::sleep_for(5ms);
+        CHECK(log.empty());
+        put(tcp.far);
+        must(::eventfd_write(counter, 1));
+        co_await group.join();
+        CHECK(events_of(log) == std::vector<int>{POLLIN, POLLIN});
     });
 }
 

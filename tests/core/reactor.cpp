@@ -101,7 +101,7 @@ TEST_CASE("the ring is entered about once a turn") {
         co_await group.join();
     });
     CHECK(fresh.stats().waits == 100 * 100 + 1);
-    CHECK(fresh.stats().system_calls < 300);
+    CHECK(fresh.stats().system_calls < 400); // Each turn has one poll(2) too, for all its results.
 }
 
 TEST_CASE("an idle reactor does not wake, and shows no iowait") {

@@ -27,10 +27,11 @@ struct chunk {
 };
 
 enum class request_kind : std::uint8_t {
-    poll,    ///< Ends when `fd` has an event in the mask `value`. POLLERR and POLLHUP count only if in it.
-    word,    ///< Ends when the futex at `address` is woken or is not `value`. May end for no reason.
-    receive, ///< Delivers chunks from `fd` until it ends, with 0 at end of file.
-    send,    ///< Sends up to `value` bytes at `address` to `fd`, and never waits for room.
+    poll,      ///< Ends when `fd` has an event in the mask `value`. POLLERR and POLLHUP count only if in it.
+    sure_poll, ///< A `poll` whose outcome is what poll(2) says. That of a plain one is a hint.
+    word,      ///< Ends when the futex at `address` is woken or is not `value`. May end for no reason.
+    receive,   ///< Delivers chunks from `fd` until it ends, with 0 at end of file.
+    send,      ///< Sends up to `value` bytes at `address` to `fd`, and never waits for room.
 };
 
 struct request {
@@ -38,6 +39,10 @@ struct request {
     int fd = -1;
     std::uint32_t value = 0;
     const void* address = nullptr;
+
+    [[nodiscard]] bool polls() const noexcept {
+        return kind == request_kind::poll || kind == request_kind::sure_poll;
+    }
 };
 
 /// Hears from a backend, inside any of its calls. It must not call the backend in turn.

@@ -22,6 +22,8 @@
 // Marks state that a program and its shared libraries must have one copy of, even under -fvisibility=hidden.
 #define COSELECT_ONE_COPY __attribute__((visibility("default")))
 
+extern "C" [[gnu::weak]] void __asan_handle_no_return();
+
 namespace coselect::detail {
 
 static_assert(sizeof(long) == 8, "coselect needs 64-bit Linux");
@@ -59,6 +61,8 @@ int sys(long number, Args... args) noexcept {
 /// frame with no cleanups: hence no inlining and no instrumentation.
 template <register_sized... Args>
 __attribute__((noinline, no_sanitize("address", "thread"))) int cancellable_sys(long number, Args... args) {
+    // Cancellation unwinds frames without clearing their red zones, which ASan would then trip over.
+    if (__asan_handle_no_return != nullptr) __asan_handle_no_return();
     int type = 0;
     ::pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &type);
     const long outcome = ::syscall(number, (long)args...);

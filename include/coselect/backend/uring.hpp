@@ -1,14 +1,16 @@
 // The io_uring backend. It relies on these facts:
 // - A one-shot poll is level-triggered, and holds its file until its own completion is posted.
-// - A poll's result is often the mask that woke it, not a fresh reading: any data on a socket claims POLLPRI
-//   and POLLRDBAND. It also ends on POLLRDHUP, POLLHUP and POLLERR unasked, and refuses files that cannot be
-//   polled. Such polls are parked in an epoll set, whose descriptor the ring polls.
+// - A poll's result is often the mask that woke it, not a fresh reading: any data on a socket claims POLLPRI,
+//   and a lone urgent byte claims POLLIN. So a result that must be true is checked by poll(2), once a batch.
+// - A poll also ends on POLLRDHUP, POLLHUP and POLLERR unasked, and refuses files that cannot be polled. To
+//   keep from spinning, such polls are parked in an epoll set, whose descriptor the ring polls.
 // - Cancelling by anything but user_data, and cancelling a futex wait at all, searches a list.
 // - A completion can arrive after its request was given up, so user_data is a token and a generation.
 #pragma once
 
 #include <coselect/backend/epoll.hpp>
 #include <coselect/backend/uring_buffers.hpp>
+#include <coselect/backend/uring_doubts.hpp>
 
 namespace coselect::detail {
 
@@ -91,7 +93,7 @@ public:
     [[nodiscard]] bool damaged() const noexcept override { return queue_.fd().lost() || parking_.damaged(); }
 
 private:
-    enum class phase : std::uint8_t { idle, in_ring, stopping, parked };
+    enum class phase : std::uint8_t { idle, in_ring, stopping, stopped, parked };
     struct pending {
         request what;
         std::uint32_t generation;
@@ -113,7 +115,7 @@ private:
     [[nodiscard]] bool suits_ring(const request& what) const noexcept {
         if (what.kind == request_kind::word) return queue_.waits_on_futexes();
         constexpr std::uint32_t claimed_falsely = POLLPRI | POLLRDBAND | POLLWRBAND;
-        return what.kind != request_kind::poll || (what.value & claimed_falsely) == 0;
+        return !what.polls() || (what.value & claimed_falsely) == 0;
     }
 
     void park(token id) noexcept {
@@ -148,7 +150,8 @@ private:
     static void prepare(io_uring_sqe& entry, const request& what) noexcept {
         entry = {};
         switch (what.kind) {
-        case request_kind::poll: return ::io_uring_prep_poll_add(&entry, what.fd, what.value);
+        case request_kind::poll:
+        case request_kind::sure_poll: return ::io_uring_prep_poll_add(&entry, what.fd, what.value);
         case request_kind::send:
             return ::io_uring_prep_send(&entry, what.fd, what.address, what.value,
                                         MSG_DONTWAIT | MSG_NOSIGNAL);
@@ -177,7 +180,7 @@ private:
         make_silent(entry);
         requests_[id].state = phase::idle;
         const request& what = requests_[id].what;
-        if (!report || what.kind != request_kind::poll) return;
+        if (!report || !what.polls()) return;
         const int wanted = static_cast<int>(what.value);
         const int events = poll_now(what.fd, wanted);
         if (events < 0 || (events & POLLNVAL) != 0) return sink_.complete(id, events < 0 ? events : -EBADF);
@@ -245,6 +248,7 @@ private:
 
     unsigned reap() noexcept {
         const unsigned count = queue_.reap([this](const io_uring_cqe& done) { handle(done); });
+        resolve_doubts();
         backlog_ |= count >= uring_queue::deferred_batch && !queue_.pollable();
         return count;
     }
@@ -261,27 +265,35 @@ private:
             current&& done.res > 0 ? sink_.deliver(id, data) : data.give_back(pool_);
         }
         if (!current || (done.flags & IORING_CQE_F_MORE) != 0) return;
-        ended.state = phase::idle;
+        ended.state = stopping ? phase::stopped : phase::idle;
         stopping_ -= stopping ? 1 : 0;
         if (stopping && done.res == -ECANCELED) return;
         if (id == parking_token)
             parking_ready_ = true;
-        else if (ended.what.kind == request_kind::poll)
-            finish_poll(id, done.res, stopping);
+        else if (ended.what.polls())
+            finish_poll(id, done.res);
         else
             sink_.complete(id, done.res);
     }
 
-    void finish_poll(token id, int events, bool stopping) noexcept {
+    void finish_poll(token id, int events) noexcept {
         const request& what = requests_[id].what;
         if (events == -EBADF) return sink_.complete(id, events);
-        // An error wakes with POLLERR alone, whatever else holds.
-        if (events == POLLERR) events = poll_now(what.fd, static_cast<int>(what.value));
         const int found = events < 0 ? 0 : events & static_cast<int>(what.value);
-        if (found != 0)
-            sink_.complete(id, found);
-        else if (!stopping)
-            park(id);
+        // No wake-up carries POLLHUP, so a result that has it is a fresh reading.
+        if (found == 0 || what.kind != request_kind::sure_poll || (found & POLLHUP) != 0)
+            return conclude_poll(id, found);
+        if (doubts_.full()) resolve_doubts();
+        doubts_.add(id, what, found);
+    }
+
+    void resolve_doubts() noexcept {
+        doubts_.resolve([this](token id, int events) { conclude_poll(id, events); });
+    }
+
+    void conclude_poll(token id, int events) noexcept {
+        if (events != 0) return sink_.complete(id, events);
+        if (requests_[id].state != phase::stopped) park(id);
     }
 
     completion_sink& sink_;
@@ -294,6 +306,7 @@ private:
     unsigned skips_ = 0;
     bool backlog_ = false;
     bool parking_ready_ = false;
+    uring_doubts doubts_;
     epoll_backend parking_;
 };
 

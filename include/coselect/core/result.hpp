@@ -60,6 +60,7 @@ public:
         requires(!std::is_arithmetic_v<std::remove_cvref_t<Other>> && !detail::error_like<Other> &&
                  !std::same_as<std::remove_cvref_t<Other>, result> &&
                  !std::same_as<std::remove_cvref_t<Other>, T> && std::is_convertible_v<Other, T>)
+    // NOLINTNEXTLINE(bugprone-forwarding-reference-overload): the constraint leaves copies alone
     result(Other&& value) : value_(std::in_place, std::forward<Other>(value)) {}
     /// A value, even if `T` is an error type itself.
     result(std::in_place_t /*unused*/, T value) : value_(std::in_place, std::move(value)) {}

@@ -37,7 +37,7 @@ COSELECT_ONE_COPY inline constinit std::atomic<unsigned> fork_count{0};
 
 class busy_scope : immovable {
 public:
-    busy_scope() noexcept : was_busy_(std::exchange(this_thread.busy, true)) {
+    explicit busy_scope(bool busy = true) noexcept : was_busy_(std::exchange(this_thread.busy, busy)) {
         std::atomic_signal_fence(std::memory_order_seq_cst);
     }
     ~busy_scope() {
@@ -53,8 +53,10 @@ private:
 class activation : immovable {
 public:
     explicit activation(strand* running_for = nullptr, hosted_stack* running_on = nullptr) noexcept
-        : outer(std::exchange(this_thread.active, this)), owner(running_for), host(running_on) {}
-    ~activation() { this_thread.active = outer; }
+        : outer(this_thread.active), owner(running_for), host(running_on) {
+        publish(this); // Last, as a signal handler may look at once.
+    }
+    ~activation() { publish(outer); }
 
     activation* const outer;
     strand* const owner;
@@ -62,6 +64,13 @@ public:
     std::coroutine_handle<> running;
     std::coroutine_handle<> next;
     const unsigned forks = fork_count.load(std::memory_order_relaxed);
+
+private:
+    static void publish(activation* active) noexcept {
+        std::atomic_signal_fence(std::memory_order_seq_cst);
+        this_thread.active = active;
+        std::atomic_signal_fence(std::memory_order_seq_cst);
+    }
 };
 
 /// Null outside any task. The child of a fork starts outside.

@@ -31,7 +31,7 @@ public:
         if (watch_ != 0) return std::errc::device_or_resource_busy;
         waiter& owner = waiter::of(handle);
         home_ = &owner.home();
-        watch_ = home_->watches().open(owner, {request_kind::poll, fd_, poll_mask(events_)});
+        watch_ = home_->watches().open(owner, {request_kind::sure_poll, fd_, poll_mask(events_)});
         if (watch_ == 0) return std::errc::not_enough_memory;
         return false;
     }
