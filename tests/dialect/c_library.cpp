@@ -50,8 +50,10 @@ TEST_CASE("the C library and the C++ headers share the offers and the queue dela
 }
 
 TEST_CASE("a thread is cancelled through a C wait, which leaves its ECB clear") {
-    if (skipped(under_asan, "AddressSanitizer trips over its own marks on the stack of a cancelled thread"))
+#ifdef _LIBCPP_VERSION
+    if (skipped(true, "libc++'s unwinder crashes on any cancelled thread that has a destructor to run"))
         return;
+#endif
     int block = 0;
     pthread_t waiter{};
     const auto body = [](void* ecb) -> void* {
