@@ -66,7 +66,7 @@ private:
     cs::stream in_{streamed_.near};
     cs::stream out_{full_.far};
     std::array<std::byte, 1> received_{};
-    std::array<pollfd, 10> entries_{};
+    std::array<pollfd, 80> entries_{}; // Enough for kept registrations to be used.
     cs::fd_bits set_;
     cs::ecb private_block_;
     shared<cs::ecb> shared_block_;

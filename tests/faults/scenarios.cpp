@@ -169,9 +169,9 @@ void combine_tasks() {
 
 void call_shims() {
     const descriptor first = short_timer();
-    std::array<pollfd, 40> entries{};
+    std::array<pollfd, 80> entries{}; // Enough for kept registrations to be used.
     entries.fill({first, POLLIN, 0});
-    verify(must(cs::posix::poll(entries.data(), entries.size(), -1)) == 40);
+    verify(must(cs::posix::poll(entries.data(), entries.size(), -1)) == 80);
 
     const descriptor second = short_timer();
     fd_set set{};
