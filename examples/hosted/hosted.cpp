@@ -37,6 +37,7 @@ cs::task<> serve(std::uint16_t echo_port, std::uint16_t ticker_port, std::uint16
     servers.spawn(cs::host([&] { say_stopped("ticker", ticker_server(ticker.get())); }));
     servers.spawn(tell_status(status.get(), echoed));
     (co_await cs::wait(quit)).value();
+    quit.take().value(); // Left pending, it would end the process.
 }
 
 } // namespace

@@ -1,17 +1,19 @@
 """Debian's own programs move data on loopback under the preload library."""
 
+import contextlib
 import json
 import os
 import pathlib
 import random
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
 import time
 import unittest
 
-from harness import LAUNCHER, PATIENCE, assert_waited_in_reactor, run
+from harness import LAUNCHER, PATIENCE, assert_waited_in_reactor
 
 PAYLOAD = random.Random(1).randbytes(4 << 20)
 SEARCH_PATH = os.environ["PATH"] + ":/usr/sbin"
@@ -20,6 +22,14 @@ SEARCH_PATH = os.environ["PATH"] + ":/usr/sbin"
 def is_listening(port):
     rows = (line.split() for line in pathlib.Path("/proc/net/tcp").read_text().splitlines())
     return any(row[1].endswith(f":{port:04X}") and row[3] == "0A" for row in rows)
+
+
+def has_reactor(process):
+    """Whether it has had to wait. The launcher's trial ring, and a descriptor being moved, have low numbers."""
+    with contextlib.suppress(OSError):
+        high = (path for path in pathlib.Path(f"/proc/{process.pid}/fd").iterdir() if int(path.name) > 200)
+        return any(os.readlink(path).startswith("anon_inode:") for path in high)
+    return False
 
 
 class Programs(unittest.TestCase):
@@ -42,23 +52,35 @@ class Programs(unittest.TestCase):
             self.skipTest(f"{program} is not installed")
         return [LAUNCHER, "--stats", path]
 
-    def serve(self, program, *arguments):
-        quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
-        server = self.enterContext(subprocess.Popen([*self.preloaded(program), *arguments], text=True, **quiet))
-        self.addCleanup(server.kill)
+    def start(self, program, *arguments):
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        process = self.enterContext(subprocess.Popen([*self.preloaded(program), *arguments], **pipes))
+        self.addCleanup(process.kill)
+        return process
+
+    def wait_until(self, process, holds):
         give_up = time.monotonic() + PATIENCE
-        while not is_listening(self.port):
-            if server.poll() is not None or time.monotonic() > give_up:
-                server.kill()
-                self.fail(f"{program} did not listen: {server.stderr.read()}")
+        while not holds():
+            if process.poll() is not None or time.monotonic() > give_up:
+                process.kill()
+                self.fail(f"{process.args} did not get that far: {process.stderr.read()}")
             time.sleep(0.01)
-        time.sleep(0.05)  # So that it has to wait for its client.
+
+    def serve(self, program, *arguments):
+        server = self.start(program, *arguments)
+        self.wait_until(server, lambda: is_listening(self.port) and has_reactor(server))
         return server
 
-    def call(self, program, *arguments):
-        done = run(*self.preloaded(program), *arguments)
-        self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
-        return done
+    def call(self, server, program, *arguments):
+        """Gives a client's output. The server is stopped at first, so that the client has to wait."""
+        server.send_signal(signal.SIGSTOP)
+        client = self.start(program, *arguments)
+        self.wait_until(client, lambda: has_reactor(client))
+        server.send_signal(signal.SIGCONT)
+        output, errors = client.communicate(timeout=PATIENCE)
+        self.assertEqual(client.returncode, 0, output + errors)
+        assert_waited_in_reactor(self, errors)
+        return output
 
     def assert_copied(self):
         self.assertTrue(self.copy.read_bytes() == PAYLOAD, "the copy differs")
@@ -67,19 +89,17 @@ class Programs(unittest.TestCase):
         assert_waited_in_reactor(self, server.communicate(timeout=PATIENCE)[1])
 
     def test_socat(self):
-        server = self.serve("socat", f"TCP4-LISTEN:{self.port},bind=127.0.0.1,reuseaddr", "SYSTEM:sleep 0.1; cat")
+        server = self.serve("socat", f"TCP4-LISTEN:{self.port},bind=127.0.0.1,reuseaddr", "EXEC:cat")
         files = f"OPEN:{self.source}!!CREATE:{self.copy}"
-        client = self.call("socat", "-t", str(PATIENCE), files, f"TCP4:127.0.0.1:{self.port}")
+        self.call(server, "socat", "-t", str(PATIENCE), files, f"TCP4:127.0.0.1:{self.port}")
         self.assert_copied()
-        assert_waited_in_reactor(self, client.stderr)
         self.assert_served(server)
 
     def test_iperf3(self):
         server = self.serve("iperf3", "--server", "--one-off", "--bind=127.0.0.1", f"--port={self.port}")
         load = [f"--bytes={len(PAYLOAD)}", "--parallel=4", "--reverse", "--json"]
-        client = self.call("iperf3", "--client=127.0.0.1", f"--port={self.port}", *load)
-        self.assertGreaterEqual(json.loads(client.stdout)["end"]["sum_received"]["bytes"], len(PAYLOAD))
-        assert_waited_in_reactor(self, client.stderr)
+        report = self.call(server, "iperf3", "--client=127.0.0.1", f"--port={self.port}", *load)
+        self.assertGreaterEqual(json.loads(report)["end"]["sum_received"]["bytes"], len(PAYLOAD))
         self.assert_served(server)
 
     def test_rsync(self):
@@ -89,9 +109,8 @@ class Programs(unittest.TestCase):
         )
         where = ["--address=127.0.0.1", f"--port={self.port}"]
         server = self.serve("rsync", "--daemon", "--no-detach", f"--config={settings}", *where)
-        client = self.call("rsync", f"rsync://127.0.0.1:{self.port}/files/source", self.copy)
+        self.call(server, "rsync", f"rsync://127.0.0.1:{self.port}/files/source", self.copy)
         self.assert_copied()
-        assert_waited_in_reactor(self, client.stderr)
         server.terminate()
         self.assert_served(server)
 
@@ -107,9 +126,8 @@ class Programs(unittest.TestCase):
             idle = [socket.create_connection(("127.0.0.1", self.port), PATIENCE) for _ in range(80)]
             self.copy.unlink(missing_ok=True)
             url = f"http://127.0.0.1:{self.port}/source"
-            client = self.call("curl", "-qsSf", "--noproxy", "*", "--limit-rate", "30M", "--output", self.copy, url)
+            self.call(server, "curl", "-qsSf", "--noproxy", "*", "--output", self.copy, url)
             self.assert_copied()
-            assert_waited_in_reactor(self, client.stderr)
             for connection in idle:
                 connection.close()
         server.terminate()

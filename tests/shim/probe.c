@@ -287,6 +287,7 @@ int main(int argc, char** argv) {
         SCENARIO(forks),
     };
     alarm(patience_ms / 1000);
+    closefrom(3);
     for (size_t at = 0; argc == 2 && at < sizeof scenarios / sizeof *scenarios; ++at) {
         if (strcmp(argv[1], scenarios[at].name) != 0) continue;
         scenarios[at].play();

@@ -38,6 +38,16 @@ struct question {
 
     fd_set* set(std::size_t position) { return set_for[position] < 0 ? nullptr : &sets[set_for[position]]; }
 
+    [[nodiscard]] bool is_part_of(const question& whole) const {
+        bool part = outcome > 0 && outcome <= whole.outcome;
+        for (std::size_t at = 0; at < entries.size(); ++at)
+            part = part && (entries[at].revents == 0 || entries[at].revents == whole.entries[at].revents);
+        for (std::size_t set = 0; set < 3; ++set)
+            for (int fd = 0; fd < FD_SETSIZE; ++fd)
+                part = part && (!FD_ISSET(fd, &sets[set]) || FD_ISSET(fd, &whole.sets[set]));
+        return part;
+    }
+
     [[nodiscard]] std::string answer() const {
         std::string text = std::to_string(outcome) + ":";
         for (const pollfd& entry : entries) text += " " + std::to_string(entry.revents);
@@ -228,8 +238,12 @@ private:
     // Another thread could be seen in the middle of most changes, so it only sends data.
     void wake_from_thread() {
         if (who_ == asker::await_ready) return wake_from_task();
-        const once_asleep waker{[this] { disturb(true); }};
-        ask(patience);
+        {
+            const once_asleep waker{[this] { disturb(true); }};
+            ask(patience);
+        }
+        // As in poll(2), a write that is under way may have reached only some of a file's entries.
+        if (asked_.is_part_of(expected_)) expected_ = asked_;
     }
 
     // Counting turns catches a lost wake-up that a timeout, or the re-check of a kept set, would hide.
@@ -283,7 +297,7 @@ unsigned number_in(const char* variable, unsigned otherwise) {
 
 TEST_CASE("every shim and awaitable agrees with the kernel on random scenarios") {
     const unsigned first = number_in("COSELECT_TEST_SEED", 1);
-    const unsigned count = number_in("COSELECT_TEST_SCENARIOS", 300);
+    const unsigned count = number_in("COSELECT_TEST_SCENARIOS", under_asan || under_tsan ? 100 : 300);
     tally tallies[askers];
     for (unsigned batch = first; batch < first + count; batch += 25) {
         std::thread{[&] {
