@@ -119,6 +119,9 @@ public:
     [[nodiscard]] int repair() noexcept {
         if (closed()) return -ECANCELED;
         if (backend_ != nullptr && !backend_->damaged() && !jobs_.bell.lost()) return 0;
+        // The child of a vfork shares this memory, but has descriptors of its own.
+        if (::getppid() == process_) return -EAGAIN;
+        process_ = ::getpid();
         const bool had_bell = jobs_.bell || needs_bell_;
         drop_backend();
         needs_bell_ = had_bell;
@@ -249,6 +252,7 @@ private:
     std::size_t references_ = 1;
     const thread_state* const thread_ = &this_thread;
     const unsigned forks_ = fork_count.load(std::memory_order_relaxed);
+    pid_t process_ = ::getpid();
     bool closed_ = false;
     bool keeps_ = false;
     bool embedded_ = false;
