@@ -103,20 +103,24 @@ fs::path find_library() {
     fail("cannot find " LIBRARY " in " + here.string() + " or " + installed.string());
 }
 
-/// Goes last, as a sanitizer's runtime must be first.
-void append_to(const char* variable, const std::string& item) {
+enum class end { front, back };
+
+void add_to(const char* variable, const std::string& item, end where) {
     const std::string before{environment(variable)};
     if ((':' + before + ':').find(':' + item + ':') != std::string::npos) return;
-    set_variable(variable, before.empty() ? item : before + ':' + item);
+    set_variable(variable, before.empty()        ? item
+                           : where == end::front ? item + ':' + before
+                                                 : before + ':' + item);
 }
 
+/// Goes last among the preloads, as a sanitizer's runtime must be first.
 void preload(const fs::path& library) {
     const std::string path = library.string();
-    if (path.find_first_of(": ") == std::string::npos) return append_to("LD_PRELOAD", path);
+    if (path.find_first_of(": ") == std::string::npos) return add_to("LD_PRELOAD", path, end::back);
     // The loader splits LD_PRELOAD at spaces and colons, and its search path at colons and semicolons.
     if (path.find_first_of(":;") != std::string::npos) fail("the loader cannot take the path " + path);
-    append_to("LD_LIBRARY_PATH", library.parent_path());
-    append_to("LD_PRELOAD", LIBRARY);
+    add_to("LD_LIBRARY_PATH", library.parent_path(), end::front);
+    add_to("LD_PRELOAD", LIBRARY, end::back);
 }
 
 } // namespace

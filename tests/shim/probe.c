@@ -88,6 +88,7 @@ static void overrun_ppoll(void) {
 }
 
 static void lowest_number(void) {
+    closefrom(3);
     const int lowest = dup(1);
     EXPECT(close(lowest) == 0 && readable(-1, -1, 1) == 0);
     for (int expected = lowest; expected < lowest + 100; ++expected) EXPECT(dup(1) == expected);
@@ -287,7 +288,6 @@ int main(int argc, char** argv) {
         SCENARIO(forks),
     };
     alarm(patience_ms / 1000);
-    closefrom(3);
     for (size_t at = 0; argc == 2 && at < sizeof scenarios / sizeof *scenarios; ++at) {
         if (strcmp(argv[1], scenarios[at].name) != 0) continue;
         scenarios[at].play();
