@@ -1,7 +1,13 @@
+# Each program's files are compiled as one, which is several times quicker. g++ 12 then objects to every coroutine
+# that has a local type.
+as_one = ['unity=on']
+as_one_args = meson.get_compiler('cpp').get_supported_arguments('-Wno-subobject-linkage')
+
 doctest_dep = dependency('doctest')
 support_dep = declare_dependency(
   link_with: static_library('test-main', 'support/main.cpp', dependencies: doctest_dep, override_options: ['optimization=0']),
   include_directories: '.',
+  compile_args: as_one_args,
   dependencies: [coselect_dep, doctest_dep],
 )
 

@@ -22,7 +22,8 @@ need_packages() {
     echo "Installing ${missing[*]}" >&2
     quietly apt-get update
     # Some of them are servers, which must not be started.
-    quietly env DEBIAN_FRONTEND=noninteractive RUNLEVEL=1 apt-get install -y --no-install-recommends "${missing[@]}"
+    quietly env DEBIAN_FRONTEND=noninteractive RUNLEVEL=1 SYSTEMD_OFFLINE=1 \
+        apt-get install -y --no-install-recommends "${missing[@]}"
 }
 
 # quietly COMMAND...: shows the output only if the command fails.

@@ -171,7 +171,7 @@ TEST_CASE("once a wait has ended, close takes effect at once") {
         listener.close();
         char byte = 0;
         CHECK(::recv(ends.far, &byte, 1, MSG_DONTWAIT) == 0);
-        CHECK_NOTHROW(cs::owned_fd{cs::listen_at(address).value()});
+        CHECK(cs::listen_at(address).has_value());
         co_await others.join();
     });
 }

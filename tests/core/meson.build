@@ -13,6 +13,7 @@ checks += {
     'task.cpp',
     'wait.cpp',
     dependencies: support_dep,
+    override_options: as_one,
     cpp_args: ['-U_FORTIFY_SOURCE', get_option('optimization') == '0' ? [] : '-D_FORTIFY_SOURCE=2'],
   ),
   'keep': true,

@@ -12,7 +12,7 @@ checks += {
     'zos_poll.cpp',
     'zos_select.cpp',
     dependencies: [support_dep, coselect_c_dep, meson.get_compiler('cpp').find_library('rt', required: false)],
-    override_options: ['unity=on'],
+    override_options: as_one,
   ),
   'keep': true,
   'sanitize': true,

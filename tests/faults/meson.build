@@ -15,7 +15,7 @@ checks += {
     'refusal.cpp',
     'scenarios.cpp',
     dependencies: kernel_dep,
-    override_options: ['optimization=0'], # It compiles for longer than it runs.
+    override_options: as_one + 'optimization=0', # It compiles for longer than it runs.
   ),
   'env': {'PRELOAD_LIBRARY': preload_library.full_path()},
   'depends': [preload_library],
@@ -32,6 +32,7 @@ checks += {
     'signals.cpp',
     'threads.cpp',
     dependencies: kernel_dep,
+    override_options: as_one,
   ),
 }
 
@@ -44,7 +45,8 @@ checks += {
     'soak_posts.cpp',
     dependencies: [coselect_dep, doctest_dep],
     include_directories: '..',
-    cpp_args: '-DDOCTEST_CONFIG_DISABLE', # It borrows the fixtures, and is no doctest program.
+    override_options: as_one,
+    cpp_args: as_one_args + '-DDOCTEST_CONFIG_DISABLE', # It borrows the fixtures, and is no doctest program.
   ),
   'timeout': 300,
 }

@@ -16,6 +16,7 @@ checks += {
     'virtual_time.cpp',
     'when.cpp',
     dependencies: support_dep,
+    override_options: as_one,
   ),
   'keep': true,
   'sanitize': true,

@@ -10,6 +10,7 @@ checks += {
     'property.cpp',
     'signals.cpp',
     dependencies: support_dep,
+    override_options: as_one,
   ),
   'keep': true,
   'sanitize': true,

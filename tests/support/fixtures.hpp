@@ -98,8 +98,7 @@ inline channel make_socket_pair(int type = SOCK_STREAM) {
 
 /// Listens on a free loopback port.
 inline descriptor make_listener() {
-    return descriptor{
-        cs::owned_fd{cs::listen_at(cs::socket_address::ip("127.0.0.1", 0).value()).value()}.release()};
+    return descriptor{cs::listen_at(cs::socket_address::ip("127.0.0.1", 0).value()).value().release()};
 }
 
 /// A blocking socket that is connected to `listener`.

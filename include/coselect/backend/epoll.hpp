@@ -15,7 +15,7 @@ namespace coselect::detail {
 class epoll_backend final : public backend {
 public:
     explicit epoll_backend(completion_sink& sink) noexcept : sink_(sink) {}
-    ~epoll_backend() override {
+    [[gnu::cold]] ~epoll_backend() override {
         while (relays_ != nullptr) delete std::exchange(relays_, relays_->older());
     }
 

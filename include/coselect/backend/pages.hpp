@@ -65,7 +65,7 @@ public:
     }
 
 private:
-    bool grow(std::size_t count) noexcept {
+    [[gnu::cold]] bool grow(std::size_t count) noexcept {
         const std::size_t bytes = std::bit_ceil((count * sizeof(T) - 1) | 4095U);
         void* pages = map_pages(bytes);
         if (pages == nullptr) return false;

@@ -22,7 +22,7 @@ public:
     ~private_fd() { reset(); }
 
     /// Takes over `opened`, the result of a system call. Gives 0, or minus an error number.
-    [[nodiscard]] int adopt(int opened) noexcept {
+    [[nodiscard, gnu::cold]] int adopt(int opened) noexcept {
         reset();
         if (opened < 0) return opened;
         const int moved = move_high(opened);
@@ -47,7 +47,7 @@ public:
         return slot_ != nullptr && (!marked(get()) || slot_->load() != claim_);
     }
 
-    void reset() noexcept {
+    [[gnu::cold]] void reset() noexcept {
         const int ours = lost() ? -1 : get();
         drop_claim();
         if (ours >= 0) sys(SYS_close, ours);

@@ -36,21 +36,20 @@ inline constexpr std::size_t kernel_sigset_size = _NSIG / 8;
 template <class T>
 concept register_sized = std::is_scalar_v<T>;
 
-template <register_sized T>
-long to_register(T value) noexcept {
-    if constexpr (std::is_null_pointer_v<T>)
-        return 0;
-    else if constexpr (std::is_pointer_v<T>)
-        return reinterpret_cast<long>(value);
-    else
-        return static_cast<long>(value);
-}
+/// An argument of a system call.
+struct machine_word {
+    machine_word() = default;
+    template <register_sized T>
+    [[gnu::always_inline]] machine_word(T from) noexcept : value((long)from) {}
+
+    long value = 0;
+};
 
 /// Gives the call's result, or minus its error number.
-template <register_sized... Args>
-int sys(long number, Args... args) noexcept {
+[[gnu::noinline]] inline int sys(long number, machine_word a = {}, machine_word b = {}, machine_word c = {},
+                                 machine_word d = {}, machine_word e = {}, machine_word f = {}) noexcept {
     const int saved = errno;
-    const long outcome = ::syscall(number, to_register(args)...);
+    const long outcome = ::syscall(number, a.value, b.value, c.value, d.value, e.value, f.value);
     const int error = errno;
     errno = saved;
     ++system_call_count;
@@ -107,7 +106,7 @@ inline void wake_word(const std::uint32_t* word) noexcept {
 
 /// Writes one line to standard error without allocating.
 template <std::convertible_to<std::string_view>... Parts>
-void report(const Parts&... parts) noexcept {
+[[gnu::cold]] void report(const Parts&... parts) noexcept {
     for (const std::string_view part : {std::string_view{"coselect: "}, std::string_view{parts}..., {"\n"}})
         sys(SYS_write, STDERR_FILENO, part.data(), part.size());
 }

@@ -96,9 +96,11 @@ private:
     enum class phase : std::uint8_t { idle, in_ring, stopping, stopped, parked };
     struct pending {
         request what;
-        std::uint32_t generation;
-        unsigned position;
-        token next_stopping; // plus one
+        union {
+            unsigned position;   // In the submission queue, while `in_ring`.
+            token next_stopping; // Plus one, while `stopping` or `stopped`.
+        };
+        std::uint16_t generation;
         phase state;
     };
     static constexpr token parking_token = 0;

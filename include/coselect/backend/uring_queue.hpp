@@ -19,7 +19,7 @@ public:
 
     /// Gives 0, or minus an error number. The fastest mode, DEFER_TASKRUN, never wakes a thread that sleeps
     /// on the ring's descriptor, so it is not for a `pollable` ring.
-    [[nodiscard]] int open(bool pollable) noexcept {
+    [[nodiscard, gnu::cold]] int open(bool pollable) noexcept {
         constexpr unsigned cooperative =
             IORING_SETUP_SUBMIT_ALL | IORING_SETUP_COOP_TASKRUN | IORING_SETUP_TASKRUN_FLAG; // Linux 5.19
         constexpr unsigned deferred =

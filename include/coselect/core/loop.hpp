@@ -24,7 +24,8 @@ private:
 class loop final : public page_allocated, watcher, immovable {
 public:
     /// Null on failure. The caller holds the one reference.
-    [[nodiscard]] static loop* open(const options& wanted, bool for_shim, start_failure& failure) noexcept {
+    [[nodiscard, gnu::cold]] static loop* open(const options& wanted, bool for_shim,
+                                               start_failure& failure) noexcept {
         auto* made = new loop;
         failure = made == nullptr ? start_failure{ENOMEM, "no memory for a reactor"}
                                   : made->configure(wanted, for_shim);
@@ -33,7 +34,7 @@ public:
         return nullptr;
     }
 
-    ~loop() {
+    [[gnu::cold]] ~loop() {
         close();
         while (const service* owned = services_.pop_front()) delete owned;
     }
@@ -189,7 +190,7 @@ private:
 
     loop() = default;
 
-    start_failure configure(const options& wanted, bool for_shim) noexcept {
+    [[gnu::cold]] start_failure configure(const options& wanted, bool for_shim) noexcept {
         const std::string_view keep_setting = environment("COSELECT_KEEP");
         const std::optional<bool> keep = wanted.keep ? wanted.keep : parse_switch(keep_setting);
         if (!keep) return {EINVAL, "COSELECT_KEEP must be 0 or 1, not ", keep_setting, true};
@@ -201,7 +202,7 @@ private:
         return failure.error != 0 ? failure : open_backend();
     }
 
-    start_failure open_backend() noexcept {
+    [[gnu::cold]] start_failure open_backend() noexcept {
         start_failure failure;
         backend_ = choice_.open(watches_, pages_, failure);
         if (backend_ == nullptr) return failure;
@@ -211,7 +212,7 @@ private:
         return {-error, "no eventfd for the reactor"};
     }
 
-    void drop_backend() noexcept {
+    [[gnu::cold]] void drop_backend() noexcept {
         // Closing a ring lets go of its files only later, so stop the requests first.
         if (backend_ != nullptr && !inherited() && !backend_->damaged()) watches_.stop_all();
         delete std::exchange(backend_, nullptr);

@@ -2,12 +2,12 @@
 // Then, or after a post, it cancels all, which also reads their status; if none is ready it starts again.
 #pragma once
 
+#include <coselect/core/pack.hpp>
 #include <coselect/core/source.hpp>
 #include <coselect/core/strand.hpp>
 
 #include <bitset>
 #include <exception>
-#include <tuple>
 
 namespace coselect::detail {
 
@@ -80,19 +80,22 @@ public:
 protected:
     ~operation() = default;
 
+    [[gnu::cold, gnu::noinline]] static void append_name(std::string& text, std::size_t start,
+                                                         std::string_view name) {
+        if (!name.empty()) text.append(text.size() == start ? "" : ", ").append(name);
+    }
+
     virtual bool step() noexcept = 0;
     virtual void withdraw() noexcept = 0;
 
-    result<void> failure_;
     std::exception_ptr exception_;
+    [[no_unique_address]] result<void> failure_; // The next three fit in its padding.
+    std::uint16_t queried_ = 0;                  // The first so many sources have a query pending.
 
 private:
-    continuation resumes_;
     bool interrupted_ = false;
     bool ended_ = false;
-
-protected:
-    std::uint32_t queried_ = 0; // The first so many sources have a query pending.
+    continuation resumes_;
 };
 
 /// A source, or a reference to one.
@@ -109,7 +112,7 @@ public:
 
     template <class... Args>
     explicit wait_operation(std::in_place_t /*unused*/, Args&&... sources)
-        : sources_(std::forward<Args>(sources)...) {}
+        : sources_(std::in_place, std::forward<Args>(sources)...) {}
     ~wait_operation() { abandon(); }
 
     /// Which sources are ready, once the wait has ended. Rethrows what a query threw.
@@ -119,26 +122,20 @@ public:
         return ready_;
     }
 
-    void describe(std::string& text) const final {
+    [[gnu::cold]] void describe(std::string& text) const final {
         const std::size_t start = text.size();
-        for_each([&](const auto& each, std::size_t) {
-            std::string name = "a user's source";
-            if constexpr (requires { each.describe(); }) name = each.describe();
-            if (!name.empty()) text.append(text.size() == start ? "" : ", ").append(name);
+        sources_.for_each([&](const auto& each, std::size_t) {
+            if constexpr (requires { each.describe(); })
+                append_name(text, start, each.describe());
+            else
+                append_name(text, start, "a user's source");
         });
     }
 
 protected:
-    mutable std::tuple<Sources...> sources_;
+    mutable pack<Sources...> sources_;
 
 private:
-    template <class Visit>
-    void for_each(Visit visit) const {
-        [&]<std::size_t... Index>(std::index_sequence<Index...>) {
-            (visit(std::get<Index>(sources_), Index), ...);
-        }(std::index_sequence_for<Sources...>{});
-    }
-
     bool step() noexcept final {
         if (queried_ != 0) {
             cancel_rest();
@@ -169,7 +166,7 @@ private:
     void query() {
         if constexpr (!(held_local_source<Sources> && ...))
             if (const int error = home().open_bell()) failure_ = to_errc(error);
-        for_each([this](auto& each, std::size_t index) {
+        sources_.for_each([this](auto& each, std::size_t index) {
             if (decided()) return;
             note(each.query(get_waker()), index);
             if (!decided()) ++queried_;
@@ -177,7 +174,7 @@ private:
     }
 
     void cancel_rest() noexcept {
-        for_each([this](auto& each, std::size_t index) {
+        sources_.for_each([this](auto& each, std::size_t index) {
             if (failure_ && !ready_[index])
                 note(each.cancel(), index);
             else if (index < queried_)
@@ -187,7 +184,7 @@ private:
     }
 
     void withdraw() noexcept final {
-        for_each([this](auto& each, std::size_t index) {
+        sources_.for_each([this](auto& each, std::size_t index) {
             if (index < queried_) withdraw_one(each);
         });
         queried_ = 0;
@@ -203,7 +200,7 @@ private:
     }
 
     bool conclude() noexcept {
-        for_each([this]<source Source>(Source& each, [[maybe_unused]] std::size_t index) {
+        sources_.for_each([this]<source Source>(Source& each, [[maybe_unused]] std::size_t index) {
             if constexpr (held_local_source<Source>)
                 if (failure_ && !ready_[index]) each.missed();
         });
@@ -231,9 +228,8 @@ public:
 
     decltype(auto) await_resume() {
         this->abandon();
-        return std::apply(
-            [this](auto&... each) -> decltype(auto) { return Outcome::of(this->status(), each...); },
-            this->sources_);
+        return this->sources_.apply(
+            [this](auto&... each) -> decltype(auto) { return Outcome::of(this->status(), each...); });
     }
 };
 

@@ -16,7 +16,7 @@ inline void require_outside_task(const char* what) {
         throw std::logic_error{std::string{"coselect: "} + what + " inside a task; use co_await"};
 }
 
-[[noreturn]] inline void throw_failure(const start_failure& failure) {
+[[noreturn, gnu::cold]] inline void throw_failure(const start_failure& failure) {
     throw std::system_error{failure.error, std::generic_category(),
                             std::string{"coselect: "}.append(failure.what).append(failure.value)};
 }
@@ -127,7 +127,7 @@ private:
     explicit reactor(unstarted /*unused*/) noexcept { detail::this_thread.current_reactor = this; }
 
     // Starts the loop if there is none, as after a fork.
-    detail::loop* try_engine(bool for_shim, detail::start_failure& failure) const noexcept {
+    [[gnu::cold]] detail::loop* try_engine(bool for_shim, detail::start_failure& failure) const noexcept {
         const detail::busy_scope busy;
         if (loop_ != nullptr && loop_->inherited()) drop();
         if (loop_ == nullptr) loop_ = detail::loop::open(options_, for_shim, failure);
@@ -187,7 +187,7 @@ public:
     }
 
 private:
-    static bool prepare_process() noexcept {
+    [[gnu::cold]] static bool prepare_process() noexcept {
         ::pthread_once(&once, [] {
             if (::pthread_key_create(&key, [](void* own) { end_thread(static_cast<reactor*>(own)); }) != 0 ||
                 ::pthread_atfork(nullptr, nullptr, after_fork) != 0)
@@ -200,12 +200,12 @@ private:
         return true;
     }
 
-    static void end_thread(reactor* own) noexcept {
+    [[gnu::cold]] static void end_thread(reactor* own) noexcept {
         this_thread.current_reactor = own;
         own->~reactor();
     }
 
-    static void after_fork() noexcept {
+    [[gnu::cold]] static void after_fork() noexcept {
         const busy_scope busy;
         if (witness != nullptr) *witness = 1;
         fork_count.fetch_add(1);

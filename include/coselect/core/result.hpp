@@ -14,7 +14,7 @@ namespace detail {
 class result_base {
 public:
     result_base() = default;
-    result_base(std::error_code error) noexcept : code_(error.value()), category_(&error.category()) {}
+    result_base(std::error_code error) noexcept : category_(&error.category()), code_(error.value()) {}
     result_base(std::errc error) noexcept : result_base(std::make_error_code(error)) {}
 
     [[nodiscard]] bool has_value() const noexcept { return category_ == nullptr; }
@@ -26,12 +26,14 @@ public:
 
 protected:
     void require_value() const {
-        if (!has_value()) throw std::system_error{error()};
+        if (!has_value()) throw_error();
     }
 
 private:
-    int code_ = 0;
+    [[noreturn, gnu::cold]] void throw_error() const { throw std::system_error{error()}; }
+
     const std::error_category* category_ = nullptr;
+    int code_ = 0;
 };
 
 /// From the minus-an-error-number form that the lower layers use.
@@ -40,6 +42,22 @@ private:
 template <class T>
 concept error_like =
     std::same_as<std::remove_cvref_t<T>, std::errc> || std::same_as<std::remove_cvref_t<T>, std::error_code>;
+
+/// The part of `std::optional` that a `result` uses, for numbers and the like: much quicker to compile.
+template <class T>
+struct plain_slot {
+    plain_slot() = default;
+    explicit plain_slot(std::in_place_t /*unused*/, T from = {}) noexcept : value(from) {}
+    T& operator*() noexcept { return value; }
+    const T& operator*() const noexcept { return value; }
+
+    T value{};
+};
+
+template <class T>
+using result_slot =
+    std::conditional_t<std::is_trivially_copyable_v<T> && std::is_nothrow_default_constructible_v<T>,
+                       plain_slot<T>, std::optional<T>>;
 
 } // namespace detail
 
@@ -84,18 +102,18 @@ public:
     // NOLINTEND(bugprone-unchecked-optional-access)
 
     /// The value, or `fallback` after an error.
-    [[nodiscard]] T value_or(T fallback) const& { return value_.value_or(std::move(fallback)); }
-    [[nodiscard]] T value_or(T fallback) && { return std::move(value_).value_or(std::move(fallback)); }
+    [[nodiscard]] T value_or(T fallback) const& { return has_value() ? *value_ : std::move(fallback); }
+    [[nodiscard]] T value_or(T fallback) && { return std::move(has_value() ? *value_ : fallback); }
 
     /// True if there is a value and it equals `other`.
     [[nodiscard]] bool operator==(const T& other) const
         requires std::equality_comparable<T>
     {
-        return value_ == other;
+        return has_value() && *value_ == other;
     }
 
 private:
-    std::optional<T> value_;
+    detail::result_slot<T> value_;
 };
 
 /// Success or an error.

@@ -48,7 +48,7 @@ public:
 
     static void outcome(const result<bool>& status) { status.value(); }
 
-    [[nodiscard]] std::string describe() const {
+    [[nodiscard, gnu::cold]] std::string describe() const {
         const deadline limit{when()};
         if (limit.is_forever()) return {};
         const auto left = std::chrono::ceil<std::chrono::milliseconds>(limit.remaining());

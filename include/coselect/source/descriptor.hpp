@@ -14,7 +14,7 @@ namespace detail {
     return (static_cast<unsigned short>(events) & known) | POLLERR | POLLHUP;
 }
 
-[[nodiscard]] inline std::string describe_descriptor(int fd, short events) {
+[[nodiscard, gnu::cold]] inline std::string describe_descriptor(int fd, short events) {
     std::string text = "fd " + std::to_string(fd);
     if ((events & POLLIN) != 0) text += " readable";
     if ((events & POLLOUT) != 0) text += " writable";

@@ -24,9 +24,9 @@ public:
         if (chain_ != nullptr) return std::errc::device_or_resource_busy;
         if (const result<bool> found = examine(); found != false) return found;
         waiter& owner = waiter::of(handle);
-        table_ = owner.home().template use<ecb_table>();
+        auto* table = owner.home().template use<ecb_table>();
         for (std::size_t at = 0; at < words_.size(); ++at) {
-            if (table_ != nullptr && table_->subscribe(owner, words_[at], chain_)) continue;
+            if (table != nullptr && table->subscribe(owner, words_[at], chain_)) continue;
             withdraw();
             return std::errc::not_enough_memory;
         }
@@ -34,13 +34,13 @@ public:
     }
 
     result<bool> cancel() noexcept {
-        const int failure = chain_ == nullptr ? 0 : table_->unsubscribe(std::exchange(chain_, nullptr));
+        const int failure = chain_ == nullptr ? 0 : ecb_table::unsubscribe(std::exchange(chain_, nullptr));
         const result<bool> found = examine();
         return found == false && failure != 0 ? to_errc(failure) : found;
     }
 
     void withdraw() noexcept {
-        if (chain_ != nullptr) table_->unsubscribe(std::exchange(chain_, nullptr));
+        if (chain_ != nullptr) ecb_table::unsubscribe(std::exchange(chain_, nullptr));
     }
 
     [[nodiscard]] result<std::size_t> outcome(const result<bool>& status) const noexcept {
@@ -52,7 +52,7 @@ public:
     /// Of the post that ended the wait; the word itself may have been cleared since.
     [[nodiscard]] std::uint32_t code() const noexcept { return code_; }
 
-    [[nodiscard]] std::string describe() const {
+    [[nodiscard, gnu::cold]] std::string describe() const {
         std::string text = "ecb";
         for (std::size_t at = 0; at < words_.size(); ++at) {
             char address[24];
@@ -77,7 +77,6 @@ private:
     }
 
     Words words_;
-    ecb_table* table_ = nullptr;
     ecb_table::subscription* chain_ = nullptr;
     std::uint32_t index_ = 0;
     std::uint32_t code_ = 0;

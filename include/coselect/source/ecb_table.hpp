@@ -42,14 +42,14 @@ public:
     }
 
     /// Ends a chain. Gives minus an error number if one of its words could not be watched.
-    int unsubscribe(subscription* chain) noexcept {
+    static int unsubscribe(subscription* chain) noexcept {
         int failure = 0;
         while (chain != nullptr) {
             subscription& ended = *std::exchange(chain, chain->sibling);
             entry& shared = *ended.word;
             if (shared.failure != 0) failure = shared.failure;
-            subscriptions_.give(ended);
-            if (shared.subscribers.empty()) erase(shared);
+            shared.table->subscriptions_.give(ended);
+            if (shared.subscribers.empty()) shared.table->erase(shared);
         }
         return failure;
     }
@@ -78,7 +78,7 @@ private:
         void notice(token id) noexcept override {
             const int outcome = table->home_.watches()[id].outcome;
             if (outcome < 0 && outcome != -EAGAIN && outcome != -EINTR && outcome != -ECANCELED)
-                failure = outcome;
+                failure = static_cast<std::int16_t>(outcome);
             if (failure != 0 || ecb_word::is_posted(ecb_word::load(word))) wake(*this);
             if (!linked()) table->unwatched_.push_back(*this);
         }
@@ -89,8 +89,8 @@ private:
         list<subscription> subscribers;
         std::uint32_t mark = 0;
         token watch = 0;
-        int failure = 0;
-        unsigned age = 0;
+        std::int16_t failure = 0;
+        std::uint16_t age = 0;
     };
 
     static void wake(entry& shared) noexcept {

@@ -6,7 +6,6 @@
 
 #include <sys/msg.h>
 
-#include <algorithm>
 #include <array>
 
 namespace coselect {
@@ -62,7 +61,9 @@ public:
         if (waiter_ != nullptr) return std::errc::device_or_resource_busy;
         if (max_delay_.count() <= 0) return std::errc::invalid_argument;
         if (sample()) return true;
-        if (std::ranges::all_of(entries_, [](const pollfd& entry) { return entry.fd < 0; })) return false;
+        bool any_queue = false;
+        for (const pollfd& entry : entries_) any_queue |= entry.fd >= 0;
+        if (!any_queue) return false;
         waiter_ = &waiter::of(handle);
         look_again_in(std::chrono::microseconds{100});
         return false;
@@ -100,7 +101,7 @@ private:
     }
 
     void look_again_in(std::chrono::nanoseconds delay) noexcept {
-        delay_ = std::min(delay, max_delay_);
+        delay_ = delay < max_delay_ ? delay : max_delay_;
         waiter_->home().timers().insert(*this, deadline{delay_}.when());
     }
 

@@ -60,8 +60,9 @@ inline void describe_task(const spawned& shown, std::string& text) {
 /// Describes this thread's spawned tasks, for a person to read: which task made the group of each, what it
 /// waits for, then the `co_await` of each of its coroutines, outermost first. Each argument of a `when_all`,
 /// `when_any` or `with_timeout` is a task. Another library's coroutines, and what they await, are not shown.
-[[nodiscard]] inline std::string dump_tasks() {
-    std::unordered_map<const detail::spawned*, std::size_t> numbers;
+template <std::same_as<std::size_t> Number = std::size_t> // A template, to be compiled only where it is used.
+[[nodiscard]] std::string dump_tasks() {
+    std::unordered_map<const detail::spawned*, Number> numbers;
     detail::for_each_task([&](const detail::spawned& each) { numbers.emplace(&each, numbers.size() + 1); });
     std::string text;
     detail::for_each_task([&](const detail::spawned& each) {

@@ -117,7 +117,7 @@ public:
         wake_joiners();
     }
 
-    static void report_unjoined(const std::exception_ptr& lost) noexcept {
+    [[gnu::cold]] static void report_unjoined(const std::exception_ptr& lost) noexcept {
         constexpr std::string_view lead = "a task threw, and its task_group was never joined: ";
         try {
             std::rethrow_exception(lost);

@@ -4,6 +4,7 @@
 #include <coselect/task/task_group.hpp>
 
 #include <iterator>
+#include <tuple>
 #include <variant>
 #include <vector>
 
