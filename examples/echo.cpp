@@ -19,10 +19,10 @@ cs::task<> serve(cs::owned_fd listener) {
     cs::task_group clients;
     for (;;) {
         auto connection = co_await cs::accept(listener.get());
-        if (connection)
-            clients.spawn(echo(*std::move(connection)));
-        else // Out of descriptors, most likely. accept has paused, so this does not spin.
+        if (connection.error() == std::errc::too_many_files_open) // accept has paused, so this does not spin.
             std::cerr << "accept: " << connection.error().message() << '\n';
+        else
+            clients.spawn(echo(std::move(connection).value()));
     }
 }
 

@@ -12,10 +12,10 @@ template <std::invocable<coselect::owned_fd> Handler>
 coselect::task<> serve(int listener, coselect::task_group& clients, Handler handle) {
     for (;;) {
         auto connection = co_await coselect::accept(listener);
-        if (connection)
-            clients.spawn(handle(*std::move(connection)));
-        else
+        if (connection.error() == std::errc::too_many_files_open)
             std::cerr << "accept: " << connection.error().message() << '\n';
+        else
+            clients.spawn(handle(std::move(connection).value()));
     }
 }
 

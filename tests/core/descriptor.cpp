@@ -334,3 +334,55 @@ TEST_CASE("cancelling one of a socket's waiters disturbs no other") {
         CHECK(events_of(log) == std::vector<int>{POLLIN, POLLOUT});
     });
 }
+
+TEST_CASE("a number that goes back to its first file does not report the second") {
+    cs::run([]() -> cs::task<> {
+        const channel first = make_pipe();
+        const channel second = make_pipe();
+        const descriptor number{::dup(first.near)};
+        for (const int file : std::array<int, 3>{first.near, second.near, first.near}) {
+            must(::dup2(file, number));
+            static_cast<void>(co_await cs::readable(number, 1ms));
+        }
+        put(second.far);
+        const auto found = co_await cs::readable(number, 5ms);
+        CHECK(found.error() == std::errc::timed_out);
+    });
+}
+
+TEST_CASE("a ready descriptor is seen at once, however many waits one turn begins") {
+    const channel idle = make_pipe();
+    const channel full = make_pipe();
+    put(full.far);
+    for (int count = 250; count < 260; ++count) { // Around the size of the ring's submission queue.
+        const cs::reactor fresh;
+        wait_log log;
+        cs::task_group group;
+        group.spawn(log_wait(log, idle.near, POLLPRI));
+        for (int added = 0; added < count; ++added) group.spawn(log_wait(log, idle.near, POLLIN));
+        const cs::deadline limit = patience;
+        CHECK(cs::run(cs::readable(full.near, limit)) == POLLIN);
+        REQUIRE(!limit.expired());
+    }
+}
+
+TEST_CASE("an embedded reactor arms what a cancellation between its turns turned up") {
+    cs::reactor embedded{{.embedded = true}};
+    const channel idle = make_pipe();
+    const channel ends = make_socket_pair();
+    fill(ends.near);
+    wait_log log;
+    cs::task_group cancelled;
+    cs::task_group kept;
+    cancelled.spawn(log_wait(log, idle.near, POLLIN));
+    kept.spawn(log_wait(log, ends.near, POLLOUT));
+    for (int turn = 0; turn < 3; ++turn) embedded.run_ready();
+    must(::shutdown(ends.far, SHUT_WR));
+    cancelled.cancel();
+    while (kernel_events(ends.far, POLLIN) != 0) take(ends.far);
+    while (log.empty()) {
+        REQUIRE(kernel_events(embedded.descriptor(), POLLIN, patience) == POLLIN);
+        embedded.run_ready();
+    }
+    CHECK(events_of(log) == std::vector<int>{POLLOUT});
+}

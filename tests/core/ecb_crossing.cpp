@@ -163,3 +163,9 @@ TEST_CASE("a reactor that never sleeps still sees another thread's post") {
         CHECK(code == 8);
     });
 }
+
+TEST_CASE("nothing sleeps on an ECB's word once its wait has ended") {
+    cs::ecb block;
+    CHECK(cs::run(cs::posted({&block}, 20ms)).error() == std::errc::timed_out);
+    CHECK(::syscall(SYS_futex, &block, FUTEX_WAKE, 1) == 0);
+}

@@ -3,6 +3,14 @@
 
 using namespace fixtures;
 
+namespace {
+
+// Fortified, the macros can crash g++ 12 inside a coroutine.
+void add_to(fd_set& set, int fd) { FD_SET(fd, &set); }
+bool is_in(const fd_set& set, int fd) { return FD_ISSET(fd, &set); }
+
+} // namespace
+
 TEST_CASE("poll fills in every entry, and gives 0 on a timeout") {
     cs::run([]() -> cs::task<> {
         const channel ends = make_pipe();
@@ -61,22 +69,22 @@ TEST_CASE("select leaves its sets alone on an error or a cancellation, and clear
         const channel ends = make_pipe();
         const int closed = make_pipe().near;
         fd_set set{};
-        FD_SET(ends.near, &set);
-        FD_SET(closed, &set);
+        add_to(set, ends.near);
+        add_to(set, closed);
         const auto negative = co_await cs::select(-1, &set, nullptr, nullptr);
         const auto bad = co_await cs::select(closed + 1, &set, nullptr, nullptr);
         CHECK(negative.error() == std::errc::invalid_argument);
         CHECK(bad.error() == std::errc::bad_file_descriptor);
-        CHECK((FD_ISSET(ends.near, &set) && FD_ISSET(closed, &set)));
+        CHECK((is_in(set, ends.near) && is_in(set, closed)));
 
         cs::task_group group;
         group.spawn([&]() -> cs::task<> { (co_await cs::select(closed, &set, nullptr, nullptr)).value(); });
         co_await settle();
         group.cancel();
-        CHECK(FD_ISSET(ends.near, &set));
+        CHECK(is_in(set, ends.near));
 
-        const auto timeout = co_await cs::select(closed, &set, nullptr, nullptr, 1ms);
-        CHECK((timeout == 0 && !FD_ISSET(ends.near, &set)));
+        const auto timeout = co_await cs::select(closed, &set, NULL, NULL, 1ms);
+        CHECK((timeout == 0 && !is_in(set, ends.near)));
     });
 }
 
@@ -85,7 +93,7 @@ TEST_CASE("a hang-up that select does not report does not make it spin") {
         channel ends = make_pipe();
         ends.far.close();
         fd_set set{};
-        FD_SET(ends.near, &set);
+        add_to(set, ends.near);
         fd_set urgent = set;
         const auto before = cs::this_reactor().stats().system_calls;
         const auto found = co_await cs::select(ends.near + 1, nullptr, &set, nullptr, 20ms);
@@ -101,26 +109,26 @@ TEST_CASE("selectex gives ready bits first, and otherwise 0 with cleared sets") 
         cs::ecb first;
         cs::ecb second;
         fd_set asked{};
-        FD_SET(ends.near, &asked);
+        add_to(asked, ends.near);
         const int nfds = ends.near + 1;
 
         fd_set set = asked;
         auto found = co_await cs::selectex(nfds, &set, nullptr, nullptr, 1ms, first);
-        CHECK((found == 0 && !FD_ISSET(ends.near, &set) && !first.posted()));
+        CHECK((found == 0 && !is_in(set, ends.near) && !first.posted()));
 
         cs::task_group group;
         group.spawn([&]() -> cs::task<> { co_return void(second.post()); });
         set = asked;
         found = co_await cs::selectex(nfds, &set, nullptr, nullptr, cs::forever, {&first, &second});
-        CHECK((found == 0 && !FD_ISSET(ends.near, &set) && second.posted()));
+        CHECK((found == 0 && !is_in(set, ends.near) && second.posted()));
 
         put(ends.far);
         set = asked;
         found = co_await cs::selectex(nfds, &set, nullptr, nullptr, cs::forever, second);
-        CHECK((found == 1 && FD_ISSET(ends.near, &set) && second.posted()));
+        CHECK((found == 1 && is_in(set, ends.near) && second.posted()));
 
-        FD_SET(ends.far, &set);
+        add_to(set, ends.far);
         found = co_await cs::selectex(ends.far + 1, &set, nullptr, nullptr, cs::forever, {&second, nullptr});
-        CHECK((found.error() == std::errc::invalid_argument && FD_ISSET(ends.far, &set)));
+        CHECK((found.error() == std::errc::invalid_argument && is_in(set, ends.far)));
     });
 }

@@ -31,7 +31,7 @@ cs::task<std::error_code> read_rest(cs::stream& in, std::vector<std::byte>& into
 
 cs::task<cs::result<std::string>> read_text(cs::stream& in, cs::deadline limit = patience) {
     char text[64];
-    const auto count = co_await in.read_some(std::as_writable_bytes(std::span{text}), limit);
+    const auto count = co_await in.read_some(text, limit);
     if (!count) co_return count.error();
     co_return std::string{text, *count};
 }
@@ -172,7 +172,7 @@ TEST_CASE("a write with no time to wait sends what there is room for") {
         const channel ends = make_socket_pair();
         cs::stream out{ends.far};
         const std::string_view text = "now";
-        const auto sent = co_await out.write_all(std::as_bytes(std::span{text}), 0s);
+        const auto sent = co_await out.write_all(text, 0s);
         REQUIRE(sent == 3);
         CHECK(take(ends.near) == text);
     });

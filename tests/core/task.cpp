@@ -38,6 +38,7 @@ TEST_CASE("a task is lazy, and gives its value, reference or exception") {
     { const cs::task<> never_started = park_counted(live); }
     CHECK(live == 0);
     CHECK(*cs::run(boxed(4)) == 4);
+    CHECK(cs::run(cs::readable(-1, 1s)).error() == std::errc::bad_file_descriptor);
     CHECK(&cs::run([&]() -> cs::task<int&> { co_return live; }) == &live);
     CHECK_THROWS_WITH(cs::run([]() -> cs::task<> { co_await throw_after(0s, "inner"); }), "inner");
 }
@@ -95,7 +96,7 @@ TEST_CASE("spawned tasks start on the next turn, in order, also from outside a t
             order += name;
         });
     CHECK((order.empty() && !group.empty()));
-    cs::run([&]() -> cs::task<> { co_await group.join(); });
+    cs::run(group.join());
     CHECK((order == "abab" && group.empty()));
 }
 
@@ -118,8 +119,11 @@ TEST_CASE("an exception that nobody joins is printed") {
         cs::task_group group;
         group.spawn(throw_after(0s, "lost"));
         cs::run(settle());
+        for (int count = 0; count < 2; ++count) group.spawn(boxed(count));
+        expect(group.empty());
     });
-    CHECK(text == "coselect: a task threw, and its task_group was never joined: lost\n");
+    CHECK(text == "coselect: a task_group drops new tasks until it is joined, because one threw: lost\n"
+                  "coselect: a task threw, and its task_group was never joined: lost\n");
     CHECK(status == 0);
 }
 
@@ -195,4 +199,16 @@ TEST_CASE("a task may destroy its own group") {
     });
     cs::run(settle());
     CHECK((live == 0 && !group));
+}
+
+TEST_CASE("a join ends if its group is destroyed") {
+    int live = 0;
+    auto joined = std::make_unique<cs::task_group>();
+    joined->spawn(park_counted(live));
+    cs::task_group joiners;
+    joiners.spawn([&]() -> cs::task<> { co_await joined->join(); });
+    cs::run(settle());
+    joined.reset();
+    cs::run(joiners.join());
+    CHECK(live == 0);
 }

@@ -175,6 +175,11 @@ TEST_CASE("a source object serves wait after wait, but one at a time") {
         co_await settle();
         const auto second = co_await cs::wait(input);
         CHECK(second.error() == std::errc::device_or_resource_busy);
+        const auto behind_a_ready_one = co_await cs::wait(0s, input);
+        CHECK(behind_a_ready_one.error() == std::errc::device_or_resource_busy);
+        auto joining = group.join();
+        const auto twice = co_await cs::wait(joining, joining);
+        CHECK(twice.error() == std::errc::device_or_resource_busy);
         put(ends.far);
         co_await group.join();
         const auto again = co_await cs::wait(input);

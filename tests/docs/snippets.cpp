@@ -35,7 +35,8 @@ cs::task<> serve(int listener) {
     cs::task_group clients;
     for (;;) {
         cs::result<cs::owned_fd> client = co_await cs::accept(listener);
-        if (client) clients.spawn(echo(std::move(*client)));
+        if (client.error() == std::errc::too_many_files_open) continue; // accept has paused.
+        clients.spawn(echo(std::move(client).value()));
     }
 }
 

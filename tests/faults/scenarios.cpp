@@ -171,7 +171,8 @@ void call_shims() {
     const descriptor first = short_timer();
     std::array<pollfd, 80> entries{}; // Enough for kept registrations to be used.
     entries.fill({first, POLLIN, 0});
-    verify(must(cs::posix::poll(entries.data(), entries.size(), -1)) == 80);
+    // The timer may fire in mid-scan, so only the last entry is sure to have seen it.
+    verify(must(cs::posix::poll(entries.data(), entries.size(), -1)) > 0 && entries.back().revents == POLLIN);
 
     const descriptor second = short_timer();
     fd_set set{};

@@ -26,6 +26,9 @@ struct chunk {
     std::byte bytes[capacity];
 };
 
+/// The most chunks that a backend delivers between two of its waits.
+inline constexpr std::uint16_t chunks_per_turn = 128;
+
 enum class request_kind : std::uint8_t {
     poll,      ///< Ends when `fd` has an event in the mask `value`. POLLERR and POLLHUP count only if in it.
     sure_poll, ///< A `poll` whose outcome is what poll(2) says. That of a plain one is a hint.

@@ -73,6 +73,9 @@ private:
         std::uint32_t generation;
     };
 
+    // 0 is the relays' bell.
+    static std::uint32_t next(std::uint32_t generation) noexcept { return generation % UINT32_MAX + 1; }
+
     static std::uint32_t registered(std::uint32_t wanted) noexcept {
         return wanted | POLLERR | POLLHUP | epoll_set::edge_triggered;
     }
@@ -96,11 +99,14 @@ private:
     int enter(int fd, std::uint32_t wanted) noexcept {
         entry& known = entries_[fd];
         std::uint32_t events = registered(wanted | wanted_on(fd));
-        int error = known.events == 0 ? -ENOENT : set_.modify(fd, events, known.generation);
+        // A new generation each time: the number may have named another file in between, whose entry lives
+        // on.
+        int error = known.events == 0 ? -ENOENT : set_.modify(fd, events, next(known.generation));
+        if (error == 0) known.generation = next(known.generation);
         if (error == -ENOENT || error == -EBADF || error == -EPERM) {
             // Polls of the file that had this number must not hear of the new one.
             while (const token id = index_.first(fd)) unlink(id);
-            known = {0, known.generation + 1};
+            known = {0, next(known.generation)};
             events = registered(wanted);
             error = set_.add(fd, events, known.generation);
         }
@@ -165,8 +171,8 @@ private:
         entry& known = entries_[fd];
         if (event.generation() != known.generation) return;
         bool used = false;
-        for (token next = index_.first(fd); next != 0;) {
-            const token id = std::exchange(next, index_.next(next));
+        for (token following = index_.first(fd); following != 0;) {
+            const token id = std::exchange(following, index_.next(following));
             if (const std::uint32_t found = event.events() & requests_[id].wanted) {
                 unlink(id);
                 sink_.complete(id, static_cast<int>(found));

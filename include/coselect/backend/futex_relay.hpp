@@ -44,11 +44,15 @@ public:
         change([&] { entries_[count_++] = {word, expected, id, false}; });
     }
 
-    /// The relay does not read the word after this.
+    /// The relay neither reads the word after this, nor sleeps on it and takes a wake meant for its next
+    /// user.
     void remove(token id) noexcept {
-        const lock held{mutex_};
-        for (std::uint32_t at = 0; at < count_; ++at)
-            if (entries_[at].id == id) entries_[at] = entries_[--count_];
+        const std::uint32_t* word = nullptr;
+        change([&] {
+            for (std::uint32_t at = 0; at < count_; ++at)
+                if (entries_[at].id == id) word = std::exchange(entries_[at], entries_[--count_]).word;
+        });
+        wake_word(word);
     }
 
     /// Removes the words that have changed, and tells `notify` their tokens.

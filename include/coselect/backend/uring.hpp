@@ -78,7 +78,9 @@ public:
     int wait(const sleep_terms& terms) override {
         buffers_.refill();
         sleep_terms actual = terms;
-        if (reap() != 0 || !watch_parking()) actual.timeout = {};
+        const unsigned earlier = reaped_;
+        reap();
+        if (!watch_parking() || reaped_ != earlier) actual.timeout = {}; // A full queue makes that reap too.
         const int error = actual.interruptible ? sleep_interruptibly(actual) : sleep(actual);
         if (error == -EINTR) return error; // The handler may have forked: leave the shared queue alone.
         reap();
@@ -251,6 +253,7 @@ private:
     unsigned reap() noexcept {
         const unsigned count = queue_.reap([this](const io_uring_cqe& done) { handle(done); });
         resolve_doubts();
+        reaped_ += count;
         backlog_ |= count >= uring_queue::deferred_batch && !queue_.pollable();
         return count;
     }
@@ -306,6 +309,7 @@ private:
     token first_stopping_ = 0;     // plus one
     unsigned stopping_ = 0;
     unsigned skips_ = 0;
+    unsigned reaped_ = 0;
     bool backlog_ = false;
     bool parking_ready_ = false;
     uring_doubts doubts_;

@@ -8,7 +8,7 @@ namespace coselect::detail {
 /// place, so a stream that is slow to read keeps none from the others.
 class uring_buffers : immovable {
 public:
-    static constexpr std::uint16_t count = 128;
+    static constexpr std::uint16_t count = chunks_per_turn;
     static constexpr std::uint16_t group = 0;
 
     explicit uring_buffers(page_pool& pool) noexcept : pool_(pool) {}

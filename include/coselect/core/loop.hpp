@@ -51,6 +51,7 @@ public:
     void close() noexcept {
         const busy_scope busy;
         drop_backend();
+        outer_set_.reset();
         closed_ = true;
     }
     [[nodiscard]] bool inherited() const noexcept {
@@ -61,6 +62,7 @@ public:
 
     [[nodiscard]] watch_table& watches() noexcept {
         if (inherited() && backend_ != nullptr) drop_backend(); // The ring is still the parent's.
+        stir(); // Any call may reap a completion that leaves something to arm.
         return watches_;
     }
     [[nodiscard]] timer_heap& timers() noexcept { return timers_; }
@@ -70,7 +72,7 @@ public:
     [[nodiscard]] bool keeps() const noexcept { return keeps_; }
     [[nodiscard]] bool moves_data() noexcept { return backend_ != nullptr && backend_->moves_data(); }
     [[nodiscard]] const time_point* virtual_clock() const noexcept { return virtual_ ? &clock_ : nullptr; }
-    [[nodiscard]] int descriptor() const noexcept { return embedded_ ? backend_->descriptor() : -1; }
+    [[nodiscard]] int descriptor() const noexcept { return outer_set_.get(); }
 
     void schedule(job& ready) noexcept {
         jobs_.push(ready);
@@ -207,9 +209,18 @@ private:
         backend_ = choice_.open(watches_, pages_, failure);
         if (backend_ == nullptr) return failure;
         watches_.attach(backend_);
-        const int error = needs_bell_ ? open_bell() : 0;
+        int error = needs_bell_ || embedded_ ? open_bell() : 0;
+        if (error == 0 && embedded_) error = open_outer_set();
         if (error != 0) drop_backend();
-        return {-error, "no eventfd for the reactor"};
+        return {-error, "no descriptor for the reactor"};
+    }
+
+    // The backend's descriptor alone would fall quiet when a cancellation between turns reaps its
+    // completions. The bell stays readable until the next turn.
+    int open_outer_set() noexcept {
+        int error = outer_set_ && !outer_set_.lost() ? 0 : outer_set_.open();
+        if (error == 0) error = outer_set_.add(backend_->descriptor(), POLLIN, 0);
+        return error != 0 ? error : outer_set_.add(jobs_.bell.get(), POLLIN, 0);
     }
 
     [[gnu::cold]] void drop_backend() noexcept {
@@ -269,6 +280,7 @@ private:
     timer_heap timers_;
     run_queue jobs_;
     token bell_watch_ = 0;
+    epoll_set outer_set_;
     list<service> services_;
     signal_listeners listeners_;
 };

@@ -168,7 +168,7 @@ private:
             if (const int error = home().open_bell()) failure_ = to_errc(error);
         sources_.for_each([this](auto& each, std::size_t index) {
             if (decided()) return;
-            note(each.query(get_waker()), index);
+            note(taken(each) ? in_use() : result<bool>{each.query(get_waker())}, index);
             if (!decided()) ++queried_;
         });
     }
@@ -176,7 +176,7 @@ private:
     void cancel_rest() noexcept {
         sources_.for_each([this](auto& each, std::size_t index) {
             if (failure_ && !ready_[index])
-                note(each.cancel(), index);
+                note(index >= queried_ && taken(each) ? in_use() : result<bool>{each.cancel()}, index);
             else if (index < queried_)
                 withdraw_one(each);
         });
@@ -189,6 +189,14 @@ private:
         });
         queried_ = 0;
         home().jobs().remove(*this);
+    }
+
+    static result<bool> in_use() noexcept { return std::errc::device_or_resource_busy; }
+
+    template <source Source>
+    static bool taken([[maybe_unused]] const Source& wanted) noexcept {
+        if constexpr (held_local_source<Source>) return wanted.pending();
+        return false;
     }
 
     template <source Source>

@@ -85,8 +85,6 @@ public:
     template <detail::error_like Error>
     result(Error error) noexcept : result_base(error) {}
 
-    // NOLINTBEGIN(bugprone-unchecked-optional-access): the base class knows
-
     /// The value. Throws `std::system_error` if there is none.
     T& value() & { return require_value(), *value_; }
     const T& value() const& { return require_value(), *value_; }
@@ -98,8 +96,6 @@ public:
     [[nodiscard]] T operator*() && { return std::move(*value_); }
     [[nodiscard]] T* operator->() noexcept { return &*value_; }
     [[nodiscard]] const T* operator->() const noexcept { return &*value_; }
-
-    // NOLINTEND(bugprone-unchecked-optional-access)
 
     /// The value, or `fallback` after an error.
     [[nodiscard]] T value_or(T fallback) const& { return has_value() ? *value_ : std::move(fallback); }

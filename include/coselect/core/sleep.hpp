@@ -27,11 +27,12 @@ class [[nodiscard]] timer_source final : public local_source, public awaitable_s
 public:
     explicit timer_source(deadline limit) noexcept : timer(limit.when()) {}
 
+    [[nodiscard]] bool pending() const noexcept { return waiter_ != nullptr; }
+
     result<bool> query(waker handle) noexcept {
         // A deadline that has passed since it was made is found on the next turn, saving a look at the clock.
         if (when() == time_point::min()) return true;
         if (when() == time_point::max()) return false;
-        if (waiter_ != nullptr) return std::errc::device_or_resource_busy;
         waiter_ = &waiter::of(handle);
         waiter_->home().timers().insert(*this, when());
         return false;

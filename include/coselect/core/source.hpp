@@ -77,6 +77,8 @@ inline waker waiter::get_waker() noexcept {
 /// Base of the sources that never post from another thread, and so need no doorbell. Each also has
 /// `withdraw()`: a `cancel()` whose answer nobody wants, which can be cheaper.
 struct local_source {
+    /// Whether a wait has a query pending on it, so that no other may use it.
+    static bool pending() noexcept { return false; }
     /// Called when the wait has succeeded and this source was not ready.
     static void missed() noexcept {}
 };

@@ -58,7 +58,7 @@ concept waitable = held_source<held_as<Arg>> && std::constructible_from<held_as<
 /// none of these: write `wait(readable(fd), 1s)`. Lvalues are kept by reference, and must outlive the wait.
 template <detail::waitable... Args>
     requires(sizeof...(Args) > 0)
-auto wait(Args&&... sources) {
+auto wait(Args&&... sources) { // Sources only: no bare fd, no inner deadline. Race tasks with when_any.
     return detail::wait_expression<detail::every_outcome, detail::held_as<Args>...>{
         std::in_place, std::forward<Args>(sources)...};
 }

@@ -27,6 +27,8 @@ public:
     explicit stream_source(stream& watched);
     stream_source(stream_source&& other) noexcept : state_(other.state_) {}
 
+    [[nodiscard]] bool pending() const noexcept { return reader_.linked(); }
+
     result<bool> query(waker handle) noexcept {
         reader_.owner = &waiter::of(handle);
         if (&reader_.owner->home() != &state_.input.home()) return std::errc::operation_not_permitted;
@@ -101,7 +103,7 @@ class stream {
 public:
     /// The most that it holds unread. It pauses at 64 KiB; the rest is what one turn can deliver.
     static constexpr std::size_t read_ahead_limit =
-        detail::read_ahead::pause_at + std::size_t{detail::uring_buffers::count} * detail::chunk::capacity;
+        detail::read_ahead::pause_at + std::size_t{detail::chunks_per_turn} * detail::chunk::capacity;
 
     explicit stream(int fd) : state_(std::make_unique<detail::stream_state>(detail::current_loop(), fd)) {}
 
@@ -120,6 +122,15 @@ public:
     /// `bytes` once the wait has ended.
     auto write_all(std::span<const std::byte> bytes, deadline limit = forever) {
         return detail::with_deadline(detail::send_source{state().fd, bytes, state().writing}, limit);
+    }
+
+    /// The same for text.
+    auto read_some(std::span<char> into, deadline limit = forever) {
+        return read_some(std::as_writable_bytes(into), limit);
+    }
+    template <std::convertible_to<std::string_view> Text>
+    auto write_all(const Text& text, deadline limit = forever) {
+        return write_all(std::as_bytes(std::span<const char>{std::string_view{text}}), limit);
     }
 
     /// Stops reading ahead and gives back the unread bytes; the socket has those that follow. A later read

@@ -26,9 +26,10 @@ class [[nodiscard]] descriptor_source : public local_source, public awaitable_so
 public:
     descriptor_source(int fd, short events) noexcept : fd_(fd), events_(events) {}
 
+    [[nodiscard]] bool pending() const noexcept { return watch_ != 0; }
+
     result<bool> query(waker handle) noexcept {
         if (fd_ < 0) return std::errc::bad_file_descriptor;
-        if (watch_ != 0) return std::errc::device_or_resource_busy;
         waiter& owner = waiter::of(handle);
         home_ = &owner.home();
         watch_ = home_->watches().open(owner, {request_kind::sure_poll, fd_, poll_mask(events_)});

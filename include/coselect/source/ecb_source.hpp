@@ -20,8 +20,9 @@ class [[nodiscard]] ecb_source : public local_source, public awaitable_source<ec
 public:
     explicit ecb_source(Words words) noexcept : words_(words) {}
 
+    [[nodiscard]] bool pending() const noexcept { return chain_ != nullptr; }
+
     result<bool> query(waker handle) noexcept {
-        if (chain_ != nullptr) return std::errc::device_or_resource_busy;
         if (const result<bool> found = examine(); found != false) return found;
         waiter& owner = waiter::of(handle);
         auto* table = owner.home().template use<ecb_table>();

@@ -83,8 +83,11 @@ class fd_set_ref {
 public:
     fd_set_ref() = default;
     fd_set_ref(std::nullptr_t) noexcept {}
-    fd_set_ref(fd_set* set) noexcept : fixed_(reinterpret_cast<detail::fd_word*>(set)) {}
-    fd_set_ref(fd_bits* set) noexcept : growable_(set) {}
+    // Templates, so that NULL means no set.
+    template <std::same_as<fd_set> Set>
+    fd_set_ref(Set* set) noexcept : fixed_(reinterpret_cast<detail::fd_word*>(set)) {}
+    template <std::same_as<fd_bits> Set>
+    fd_set_ref(Set* set) noexcept : growable_(set) {}
 
 private:
     friend class detail::select_sets;

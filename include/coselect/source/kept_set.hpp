@@ -2,7 +2,7 @@
 // nominates entries; poll(2) confirms each, so one that is not ready is never reported.
 #pragma once
 
-#include <coselect/source/close.hpp>
+#include <coselect/source/close_log.hpp>
 #include <coselect/source/descriptor.hpp>
 
 namespace coselect::detail {
@@ -123,7 +123,7 @@ private:
             if (fd < 0 || records_[fd].first != at + 1) continue;
             record& known = records_[fd];
             if (known.registered == known.wanted && !checked_) continue;
-            int error = known.registered == 0 ? -ENOENT : set_.modify(fd, known.wanted, known.generation);
+            int error = known.registered == 0 ? -ENOENT : set_.modify(fd, known.wanted, ++known.generation);
             if (error != 0) error = set_.add(fd, known.wanted, ++known.generation);
             known.registered = error == 0 ? known.wanted : 0;
             if (error == -EPERM)

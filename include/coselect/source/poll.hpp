@@ -12,10 +12,9 @@ public:
                          poll_watch::wanted_events wanted = poll_mask) noexcept
         : entries_(entries), watch_(wanted, entries.data(), scanned) {}
 
-    result<bool> query(waker handle) noexcept {
-        if (watch_.pending()) return std::errc::device_or_resource_busy;
-        return record(watch_.query(waiter::of(handle), entries_));
-    }
+    [[nodiscard]] bool pending() const noexcept { return watch_.pending(); }
+
+    result<bool> query(waker handle) noexcept { return record(watch_.query(waiter::of(handle), entries_)); }
     result<bool> cancel() noexcept { return record(watch_.cancel(entries_)); }
     void withdraw() noexcept { watch_.withdraw(); }
 

@@ -57,8 +57,9 @@ public:
     explicit queue_poll(Entries entries, const sysv_queue& terms = {}) noexcept
         : entries_(entries), max_delay_(terms.max_delay), message_size_(terms.message_size) {}
 
+    [[nodiscard]] bool pending() const noexcept { return waiter_ != nullptr; }
+
     result<bool> query(waker handle) noexcept {
-        if (waiter_ != nullptr) return std::errc::device_or_resource_busy;
         if (max_delay_.count() <= 0) return std::errc::invalid_argument;
         if (sample()) return true;
         bool any_queue = false;

@@ -21,8 +21,9 @@ public:
         : sets_(sets), watch_(select_sets::wanted, sets.key(), start == select_start::scanned),
           start_(start) {}
 
+    [[nodiscard]] bool pending() const noexcept { return watch_.pending(); }
+
     result<bool> query(waker handle) noexcept {
-        if (watch_.pending()) return std::errc::device_or_resource_busy;
         waiter& owner = waiter::of(handle);
         if (const int error = translate(&owner.home())) return to_errc(error);
         const result<int> count = watch_.query(owner, entries_);

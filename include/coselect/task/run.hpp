@@ -6,33 +6,37 @@ namespace coselect {
 
 namespace detail {
 
-// g++ objects to the frame when `T` is a local type.
+// g++ objects to the frame when it holds a local type.
 #pragma GCC diagnostic push
 #ifndef __clang__
 #pragma GCC diagnostic ignored "-Wsubobject-linkage"
 #endif
-template <class T>
-task<> keep_value(task<T> work, promise_value<T>& kept) {
-    kept.return_value(co_await work);
+template <awaitable Work>
+task<> keep_value(Work& work, promise_value<awaited_value<Work>>& kept) {
+    if constexpr (std::is_void_v<awaited_value<Work>>)
+        co_await std::move(work);
+    else
+        kept.return_value(co_await std::move(work));
 }
 #pragma GCC diagnostic pop
 
 } // namespace detail
 
-/// Drives this thread's reactor until `work` ends, and gives its value or throws its exception. Tasks spawned
-/// elsewhere on the thread run too. Throws `std::logic_error` inside a task, and `std::system_error` if the
-/// reactor cannot start.
-template <class T>
-T run(task<T> work) {
+/// Drives this thread's reactor until `work`, a task or another awaitable, ends, and gives its value or
+/// throws its exception. Tasks spawned elsewhere on the thread run too. Throws `std::logic_error` inside a
+/// task, and `std::system_error` if the reactor cannot start.
+template <detail::awaitable Work>
+    requires(!detail::task_factory<Work>)
+detail::awaited_value<Work> run(Work work) {
     detail::require_outside_task("run() was called");
     const detail::activation driving; // A shim in a signal handler must not run the tasks from under us.
     const detail::borrowed_turns borrowed;
-    detail::promise_value<T> kept;
+    detail::promise_value<detail::awaited_value<Work>> kept;
     task_group group;
-    if constexpr (std::is_void_v<T>)
+    if constexpr (std::same_as<Work, task<>>)
         group.spawn(std::move(work));
     else
-        group.spawn(detail::keep_value(std::move(work), kept));
+        group.spawn(detail::keep_value(work, kept));
     while (!group.empty()) detail::turn(detail::current_loop(), detail::no_timeout);
     group.join().outcome(true);
     return kept.take();

@@ -63,6 +63,7 @@ public:
     /// A `join` in progress.
     struct joiner : list_node<joiner> {
         waiter* owner = nullptr;
+        scope* group = nullptr; ///< Null once that has gone.
     };
 
     scope() noexcept {
@@ -76,6 +77,7 @@ public:
         cancel();
         while (spawned* running = tasks.pop_front()) running->group = nullptr;
         wake_joiners();
+        while (joiner* each = joiners.pop_front()) each->group = nullptr;
         if (failure) report_unjoined(failure);
     }
 
@@ -89,6 +91,8 @@ public:
         } const owned{added};
         if (!tasks.empty() && thread_ != &this_thread)
             throw std::logic_error{"coselect: spawn on a task_group that has tasks on another thread"};
+        if (!std::exchange(warned_, failure != nullptr) && failure)
+            report_failure("a task_group drops new tasks until it is joined, because one threw: ", failure);
         if (failure || cancelling_ != 0) return;
         loop& home = current_loop();
         const busy_scope busy;
@@ -117,8 +121,11 @@ public:
         wake_joiners();
     }
 
-    [[gnu::cold]] static void report_unjoined(const std::exception_ptr& lost) noexcept {
-        constexpr std::string_view lead = "a task threw, and its task_group was never joined: ";
+    static void report_unjoined(const std::exception_ptr& lost) noexcept {
+        report_failure("a task threw, and its task_group was never joined: ", lost);
+    }
+
+    [[gnu::cold]] static void report_failure(std::string_view lead, const std::exception_ptr& lost) noexcept {
         try {
             std::rethrow_exception(lost);
         } catch (const std::exception& error) {
@@ -142,11 +149,12 @@ private:
 
     void wake_joiners() noexcept {
         const busy_scope busy;
-        while (const joiner* each = joiners.pop_front()) each->owner->wake();
+        for (const joiner& each : joiners) each.owner->wake();
     }
 
     const thread_state* thread_ = nullptr;
     int cancelling_ = 0;
+    bool warned_ = false;
 };
 
 inline spawned::~spawned() {

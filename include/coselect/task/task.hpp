@@ -17,7 +17,6 @@ public:
     void return_value(Value&& value) {
         value_.emplace(std::forward<Value>(value));
     }
-    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): a task without a value has thrown
     T take() { return std::move(*value_); }
 
 private:

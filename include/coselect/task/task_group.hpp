@@ -9,34 +9,40 @@ namespace detail {
 /// Ready when a group has no tasks.
 class [[nodiscard]] join_source : public local_source, public awaitable_source<join_source> {
 public:
-    explicit join_source(scope& group) noexcept : group_(group) {}
-    join_source(join_source&& other) noexcept : group_(other.group_) {}
+    explicit join_source(scope& group) noexcept { joiner_.group = &group; }
+    join_source(join_source&& other) noexcept { joiner_.group = other.joiner_.group; }
+
+    [[nodiscard]] bool pending() const noexcept { return joiner_.linked(); }
 
     result<bool> query(waker handle) {
-        if (group_.tasks.empty()) return true;
+        if (done()) return true;
         if (const activation* active = this_thread.active; active != nullptr && active->owner != nullptr)
-            if (static_cast<spawned*>(active->owner)->group == &group_)
+            if (static_cast<spawned*>(active->owner)->group == joiner_.group)
                 throw std::logic_error{"coselect: a task joined its own task_group, and would wait for ever"};
         joiner_.owner = &waiter::of(handle);
-        group_.joiners.push_back(joiner_);
+        joiner_.group->joiners.push_back(joiner_);
         return false;
     }
 
     result<bool> cancel() noexcept {
         withdraw();
-        return group_.tasks.empty();
+        return done();
     }
     void withdraw() noexcept { joiner_.unlink(); }
 
-    void outcome(const result<bool>& status) {
+    void outcome(const result<bool>& status) const {
         status.value();
-        if (group_.failure) std::rethrow_exception(std::exchange(group_.failure, {}));
+        scope* group = joiner_.group;
+        if (group != nullptr && group->failure) std::rethrow_exception(std::exchange(group->failure, {}));
     }
 
     [[nodiscard]] static std::string describe() { return "a task group"; }
 
 private:
-    scope& group_;
+    [[nodiscard]] bool done() const noexcept {
+        return joiner_.group == nullptr || joiner_.group->tasks.empty();
+    }
+
     scope::joiner joiner_;
 };
 
@@ -48,7 +54,7 @@ private:
 class task_group {
 public:
     /// Has the task start on the reactor's next turn; its value is dropped. It is destroyed unstarted if the
-    /// group is being cancelled, or holds an exception that has not been joined.
+    /// group is being cancelled, or holds an exception that has not been joined; that is printed, once.
     template <class T>
     void spawn(task<T> work) {
         detail::frame_ptr frame = detail::take_frame(work);

@@ -162,9 +162,10 @@ task<std::tuple<detail::stored_value<Args>...>> when_all(Args&&... awaited) {
 }
 
 /// A task that gives the value of whichever ends first, as a `std::variant` with its index, or throws its
-/// exception. They start in order, and the losers are destroyed before the caller resumes. The reactor runs
-/// no other task in between, so none can cancel the caller and lose the winner's value. Arguments are kept as
-/// by `when_all`. To race a source that has no `co_await`, such as a `std::stop_token`, pass `wait(token)`.
+/// exception. They start in order, on the next turn, and the losers are destroyed before the caller resumes.
+/// The reactor runs no other task in between, so none can cancel the caller and lose the winner's value.
+/// Arguments are kept as by `when_all`. To race a source that has no `co_await`, such as a `std::stop_token`,
+/// pass `wait(token)`.
 template <detail::awaitable... Args>
     requires(sizeof...(Args) > 0)
 task<std::variant<detail::stored_value<Args>...>> when_any(Args&&... awaited) {
