@@ -3,6 +3,10 @@
 as_one = ['unity=on']
 as_one_args = meson.get_compiler('cpp').get_supported_arguments('-Wno-subobject-linkage')
 
+# For the suites that cover the code which the optimiser could most easily break.
+optimised = get_option('b_sanitize') == 'none' and not get_option('b_coverage')
+as_one_optimised = as_one + (optimised ? ['optimization=2'] : [])
+
 doctest_dep = dependency('doctest')
 support_dep = declare_dependency(
   link_with: static_library('test-main', 'support/main.cpp', dependencies: doctest_dep, override_options: ['optimization=0']),

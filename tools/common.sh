@@ -64,8 +64,9 @@ failed=0
 check() {
     local name=$1 output
     shift
+    local start=$SECONDS
     if output=$("$@" 2>&1); then
-        echo "ok      $name"
+        echo "ok      $name ($((SECONDS - start)) s)"
         passed=$((passed + 1))
     else
         printf '%s\nFAILED  %s\n' "$output" "$name"

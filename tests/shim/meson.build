@@ -10,7 +10,7 @@ checks += {
     'property.cpp',
     'signals.cpp',
     dependencies: support_dep,
-    override_options: as_one,
+    override_options: as_one_optimised,
   ),
   'keep': true,
   'sanitize': true,

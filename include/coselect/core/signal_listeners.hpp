@@ -2,6 +2,7 @@
 // signal masks, and a handled signal ends them all.
 #pragma once
 
+#include <coselect/backend/backend.hpp>
 #include <coselect/core/run_queue.hpp>
 
 namespace coselect::detail {
