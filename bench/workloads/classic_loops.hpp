@@ -7,6 +7,7 @@
 #include <sys/select.h>
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <limits>
 #include <span>
@@ -46,7 +47,7 @@ public:
 
     select_loop(std::span<const int> fds, function call)
         : call_{call}, index_of_(static_cast<std::size_t>(std::ranges::max(fds)) + 1),
-          wanted_(index_of_.size() / word_bits + 1) {
+          wanted_(index_of_.size() / word_bits + 1), large_(wanted_.size()) {
         for (std::size_t index = 0; index < fds.size(); ++index) {
             const auto fd = static_cast<std::size_t>(fds[index]);
             index_of_[fd] = index;
@@ -56,11 +57,15 @@ public:
 
     /// As `poll_loop::turn`.
     void turn(std::invocable<std::size_t> auto on_ready) {
-        ready_ = wanted_;
-        auto* readable = reinterpret_cast<fd_set*>(ready_.data());
+        std::array<word, FD_SETSIZE / word_bits>
+            small; // As in most programs, a set that fits is on the stack.
+        const std::span<word> ready{wanted_.size() <= small.size() ? small.data() : large_.data(),
+                                    wanted_.size()};
+        std::ranges::copy(wanted_, ready.begin());
+        auto* readable = reinterpret_cast<fd_set*>(ready.data());
         checked(call_(static_cast<int>(index_of_.size()), readable, nullptr, nullptr, nullptr), name);
-        for (std::size_t at = 0; at < ready_.size(); ++at)
-            for (word bits = ready_[at]; bits != 0; bits &= bits - 1)
+        for (std::size_t at = 0; at < ready.size(); ++at)
+            for (word bits = ready[at]; bits != 0; bits &= bits - 1)
                 on_ready(index_of_[at * word_bits + static_cast<std::size_t>(std::countr_zero(bits))]);
     }
 
@@ -71,7 +76,7 @@ private:
     function call_;
     std::vector<std::size_t> index_of_;
     std::vector<word> wanted_;
-    std::vector<word> ready_;
+    std::vector<word> large_;
 };
 
 } // namespace bench
