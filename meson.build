@@ -23,7 +23,9 @@ foreach part : ['tests', 'examples', 'bench']
 endforeach
 
 subdir('lib')
-subdir('packaging')
+if not meson.is_subproject()
+  subdir('packaging')
+endif
 # The tests run the examples.
 if wanted['examples'] or wanted['tests']
   subdir('examples')

@@ -24,8 +24,5 @@ foreach name, library : {'curl_multi': 'libcurl', 'libuv': 'libuv'}
   endif
 endforeach
 
-foreach folder : ['hosted', 'mainframe']
-  if import('fs').exists(folder / 'meson.build')
-    subdir(folder)
-  endif
-endforeach
+subdir('hosted')
+subdir('mainframe')

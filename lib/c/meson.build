@@ -7,7 +7,8 @@ c_library = shared_library(
   dependencies: coselect_dep,
   version: meson.project_version(),
   soversion: '0',
-  install: true,
+  build_by_default: on_its_own,
+  install: on_its_own,
 )
 
 coselect_c_dep = declare_dependency(include_directories: '../../include', link_with: c_library)

@@ -17,7 +17,8 @@ preload_library = shared_library(
   link_depends: 'exports.map',
   dependencies: [coselect_dep, dependency('dl')],
   gnu_symbol_visibility: 'inlineshidden',
-  install: true,
+  build_by_default: on_its_own,
+  install: on_its_own,
 )
 
 launcher = executable(
@@ -31,5 +32,6 @@ launcher = executable(
   ],
   link_depends: preload_library,
   dependencies: coselect_dep,
-  install: true,
+  build_by_default: on_its_own,
+  install: on_its_own,
 )

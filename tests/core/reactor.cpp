@@ -181,3 +181,31 @@ TEST_CASE("the task that forks carries on in the child") {
     if (::getpid() != parent) ::_exit(7);
     CHECK(WEXITSTATUS(finish_child(child)) == 7);
 }
+
+TEST_CASE("a reactor that is not embedded can be stepped, while it is the thread's") {
+    cs::reactor stepped{{.virtual_time = true}};
+    cs::task_group group;
+    CHECK(stepped.next_deadline().is_forever());
+    group.spawn([]() -> cs::task<> { co_await cs::sleep_for(5s); });
+    CHECK(stepped.next_deadline().expired());
+    stepped.run_ready();
+    CHECK(stepped.next_deadline().remaining() == 5s);
+    const cs::reactor newer;
+    CHECK_THROWS_AS(stepped.run_ready(), std::logic_error);
+}
+
+TEST_CASE("kept registrations follow more closes than are logged") {
+    const cs::reactor keeping{
+        {.keep = true, .virtual_time = true}}; // No re-check comes while time stands still.
+    const channel first = make_pipe();
+    const channel second = make_pipe();
+    std::vector<pollfd> entries(100, {first.near, POLLIN, 0});
+    CHECK(cs::run(cs::poll(entries, 0s)) == 0);
+    cs::forget_fd(first.near);
+    must(::dup2(second.near, first.near));
+    for (int count = 0; count < 3000; ++count) cs::forget_fd(second.far);
+    put(second.far);
+    const auto start = keeping.now();
+    CHECK(cs::run(cs::poll(entries, 1h)) == 100);
+    CHECK(keeping.now() == start);
+}

@@ -255,3 +255,16 @@ TEST_CASE("misuse of a stream is an error") {
     const cs::reactor other;
     CHECK(cs::run(read_text(elsewhere)).error() == std::errc::operation_not_permitted);
 }
+
+TEST_CASE("the dump names a stream's waits") {
+    const channel ends = make_socket_pair();
+    cs::stream both{ends.near};
+    const std::vector<std::byte> big(2'000'000);
+    cs::task_group group;
+    group.spawn(read_text(both));
+    group.spawn([&]() -> cs::task<> { (co_await both.write_all(big)).value(); });
+    cs::run(settle());
+    const std::string name = "stream fd " + std::to_string(ends.near);
+    CHECK(cs::dump_tasks().find(name + " readable") != std::string::npos);
+    CHECK(cs::dump_tasks().find(name + " writable") != std::string::npos);
+}

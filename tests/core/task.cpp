@@ -212,3 +212,13 @@ TEST_CASE("a join ends if its group is destroyed") {
     cs::run(joiners.join());
     CHECK(live == 0);
 }
+
+TEST_CASE("reactors destroyed out of order end the program with the cause") {
+    const auto [text, status] = stderr_of([] {
+        std::optional<cs::reactor> older{std::in_place};
+        const cs::reactor newer;
+        older.reset();
+    });
+    CHECK(text == "coselect: reactors must be destroyed on their own thread, the newest first\n");
+    CHECK(WTERMSIG(status) == SIGABRT);
+}

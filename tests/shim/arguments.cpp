@@ -90,10 +90,10 @@ TEST_CASE("select writes back the time left, and pselect and ppoll do not") {
         fd_set set = set_of(ends.near);
         timeval left{seconds, 0};
         const once_asleep writer{write_later};
-        const auto start = clock::now();
+        const auto start = steady::now();
         CHECK(cs::posix::select(ends.near + 1, &set, nullptr, nullptr, &left) == 1);
         const auto spent = -span_of({left.tv_sec - seconds, left.tv_usec});
-        CHECK((spent >= 20ms && spent <= clock::now() - start + 1us));
+        CHECK((spent >= 20ms && spent <= steady::now() - start + 1us));
         take(ends.near);
     }
     fd_set set = set_of(ends.near);
@@ -110,9 +110,9 @@ TEST_CASE("select writes back the time left, and pselect and ppoll do not") {
 TEST_CASE("no shim times out early") {
     const channel ends = make_pipe();
     for_each_call(all_shims, [&](shim which) {
-        const auto start = clock::now();
+        const auto start = steady::now();
         CHECK(wait_readable(which, ends.near, 2ms) == 0);
-        CHECK(clock::now() - start >= 2ms);
+        CHECK(steady::now() - start >= 2ms);
     });
 }
 

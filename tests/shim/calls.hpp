@@ -70,7 +70,7 @@ public:
     }
 
     void await() const {
-        for (const auto end = clock::now() + patience; !asleep() && clock::now() < end;)
+        for (const auto end = steady::now() + patience; !asleep() && steady::now() < end;)
             std::this_thread::sleep_for(100us);
     }
 

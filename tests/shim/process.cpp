@@ -14,8 +14,8 @@ bool wakes_in_reactor(shim which) {
     const channel ends = forgotten(make_pipe());
     const shim_counter counts;
     const once_asleep writer{[&] { put(ends.far); }};
-    const auto start = clock::now();
-    return wait_readable(which, ends.near) == 1 && clock::now() - start < patience && counts.waited() == 1;
+    const auto start = steady::now();
+    return wait_readable(which, ends.near) == 1 && steady::now() - start < patience && counts.waited() == 1;
 }
 
 /// Runs `body` on a thread, cancels that once `due` returns, and says whether that is how it ended.
@@ -194,7 +194,7 @@ TEST_CASE("a shim is woken when the program closes every descriptor under it") {
                   ::closefrom(512);
                   put(ends.far);
               }};
-              const auto start = clock::now();
-              expect(wait_readable(shim::poll, ends.near) == 1 && clock::now() - start < patience);
+              const auto start = steady::now();
+              expect(wait_readable(shim::poll, ends.near) == 1 && steady::now() - start < patience);
           }) == 0);
 }

@@ -210,7 +210,7 @@ private:
     }
 
     void ask(std::chrono::milliseconds limit) {
-        const auto start = clock::now();
+        const auto start = steady::now();
         if (is_shim(who_)) {
             call_from(where_, [&] {
                 errno = EDOM;
@@ -220,7 +220,7 @@ private:
         } else {
             cs::run(ask_awaitable(who_, asked_, limit));
         }
-        const auto took = clock::now() - start;
+        const auto took = steady::now() - start;
         INFO(describe());
         CHECK((asked_.outcome == 0 ? took >= limit : took < patience));
     }

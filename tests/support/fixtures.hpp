@@ -22,7 +22,6 @@ using namespace std::chrono_literals;
 
 namespace fixtures {
 
-using clock = std::chrono::steady_clock;
 using steady = std::chrono::steady_clock;
 
 /// Long enough never to pass in a correct run, on however busy a machine.

@@ -62,9 +62,10 @@ template <register_sized... Args>
 __attribute__((noinline, no_sanitize("address", "thread"))) int cancellable_sys(long number, Args... args) {
     // Cancellation unwinds frames without clearing their red zones, which ASan would then trip over.
     if (__asan_handle_no_return != nullptr) __asan_handle_no_return();
+    long (*const volatile may_unwind)(long, ...) = ::syscall; // libc declares it noexcept.
     int type = 0;
     ::pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &type);
-    const long outcome = ::syscall(number, (long)args...);
+    const long outcome = may_unwind(number, (long)args...);
     ::pthread_setcanceltype(type, &type);
     ++system_call_count;
     return outcome == -1 ? -errno : static_cast<int>(outcome);

@@ -88,7 +88,6 @@ protected:
     virtual bool step() noexcept = 0;
     virtual void withdraw() noexcept = 0;
 
-    std::exception_ptr exception_;
     [[no_unique_address]] result<void> failure_; // The next three fit in its padding.
     std::uint16_t queried_ = 0;                  // The first so many sources have a query pending.
 
@@ -107,6 +106,8 @@ concept held_local_source = held_source<T> && std::derived_from<std::remove_cvre
 
 template <held_source... Sources>
 class wait_operation : public operation {
+    static constexpr bool may_throw = !(noexcept(std::declval<Sources&>().query(waker{})) && ...);
+
 public:
     using ready_set = std::bitset<sizeof...(Sources)>;
 
@@ -117,7 +118,8 @@ public:
 
     /// Which sources are ready, once the wait has ended. Rethrows what a query threw.
     result<ready_set> status() const {
-        if (exception_) std::rethrow_exception(exception_);
+        if constexpr (may_throw)
+            if (exception_) std::rethrow_exception(exception_);
         if (!failure_) return failure_.error();
         return ready_;
     }
@@ -142,12 +144,7 @@ private:
             if (decided()) return conclude();
             home().jobs().remove(*this);
         }
-        try {
-            query();
-        } catch (...) {
-            exception_ = std::current_exception();
-        }
-        if (exception_ || !failure_) {
+        if (!try_query() || !failure_) {
             withdraw();
             return true;
         }
@@ -161,6 +158,20 @@ private:
     void note(const result<bool>& answer, std::size_t index) noexcept {
         if (!answer && failure_) failure_ = answer.error();
         if (answer && *answer) ready_[index] = true;
+    }
+
+    bool try_query() noexcept {
+        if constexpr (may_throw) {
+            try {
+                query();
+            } catch (...) {
+                exception_ = std::current_exception();
+                return false;
+            }
+        } else {
+            query();
+        }
+        return true;
     }
 
     void query() {
@@ -217,6 +228,7 @@ private:
     }
 
     ready_set ready_;
+    [[no_unique_address]] std::conditional_t<may_throw, std::exception_ptr, std::false_type> exception_{};
 };
 
 /// A wait as a coroutine sees it. `Outcome::of(status, sources...)` makes the value of the `co_await`.
