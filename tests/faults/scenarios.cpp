@@ -123,6 +123,14 @@ void post_after_a_waiter_left() {
     other.get();
 }
 
+// The same departure with no second thread, whose timing could keep a fault from landing on it.
+void leave_a_word_that_several_wait_on() {
+    cs::ecb block;
+    auto& word = reinterpret_cast<std::uint32_t&>(block);
+    word = 0x8000'0000;
+    verify(cs::run(cs::wait(block, cs::yield())).value() == 0b10 && word == 0);
+}
+
 void wait_on_user_sources() {
     const std::stop_source stop;
     std::array<flag_source, 2> flags; // The second post finds the doorbell used.
@@ -253,6 +261,7 @@ const scenario every_scenario[] = {
     {"ECBs on one thread", post_on_one_thread},
     {"an ECB posted by a thread", post_from_a_thread},
     {"an ECB that two threads wait on", post_after_a_waiter_left},
+    {"an ECB that several wait on", leave_a_word_that_several_wait_on},
     {"user sources", wait_on_user_sources},
     {"a signal and a child", wait_on_a_signal_and_a_child},
     {"tasks", combine_tasks},
