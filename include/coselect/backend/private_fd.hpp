@@ -16,7 +16,7 @@ namespace coselect::detail {
 
 class private_fd : immovable {
 public:
-    /// In one process. A reactor has up to four, and four more with kept registrations. The next is EMFILE.
+    /// In one process. A reactor has up to five, and four more with kept registrations. The next is EMFILE.
     static constexpr std::size_t most_at_once = 4096;
 
     ~private_fd() { reset(); }
