@@ -15,6 +15,7 @@ contender_sources = files(
   'contenders/eventfd.cpp',
   'contenders/libc.cpp',
   'contenders/liburing.cpp',
+  'contenders/liburing_poll.cpp',
   'harness/catalogue.cpp',
   'harness/meter.cpp',
   'harness/partner.cpp',

@@ -11,6 +11,7 @@ catalogue all_contenders() {
     add_eventfd(all);
     add_libc(all);
     add_liburing(all);
+    add_liburing_poll(all);
 #ifdef BENCH_HAS_ASIO
     add_asio(all);
 #endif

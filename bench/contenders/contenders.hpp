@@ -14,6 +14,7 @@ void add_eventfd(catalogue& all);
 void add_libc(catalogue& all);
 void add_libevent(catalogue& all);
 void add_liburing(catalogue& all);
+void add_liburing_poll(catalogue& all);
 void add_libuv(catalogue& all);
 
 /// All that were found when this was built.

@@ -1,8 +1,8 @@
 // Bare liburing loops, with no coroutines, cancellation or flow control: the floor for anything on a ring.
 #include "contenders/contenders.hpp"
+#include "contenders/liburing_ring.hpp"
 #include "workloads/relay.hpp"
 
-#include <liburing.h>
 #include <poll.h>
 
 #include <algorithm>
@@ -12,70 +12,38 @@
 namespace bench {
 namespace {
 
-class ring : immovable {
-public:
-    explicit ring(const relay& work) {
-        constexpr std::size_t fewest_entries = 256;
-        const auto entries = static_cast<unsigned>(std::max(fewest_entries, 2 * work.in_flight()));
-        constexpr unsigned flags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN |
-                                   IORING_SETUP_SUBMIT_ALL | IORING_SETUP_CLAMP;
-        if (const int error = ::io_uring_queue_init(entries, &ring_, flags); error != 0)
-            throw unavailable{"no io_uring with DEFER_TASKRUN: " + std::generic_category().message(-error)};
-    }
-    /// Cancels first, or the kernel would free the sockets in the background, during the next run.
-    ~ring() {
-        io_uring_sync_cancel_reg everything{};
-        everything.flags = IORING_ASYNC_CANCEL_ANY;
-        everything.timeout = {-1, -1};
-        ::io_uring_register_sync_cancel(&ring_, &everything);
-        do ::io_uring_cq_advance(&ring_, ::io_uring_cq_ready(&ring_));
-        while (::io_uring_get_events(&ring_) == 0 && ::io_uring_cq_ready(&ring_) != 0);
-        ::io_uring_queue_exit(&ring_);
-    }
+ring ring_for(const relay& work) {
+    constexpr std::size_t fewest_entries = 256;
+    return ring{static_cast<unsigned>(std::max(fewest_entries, 2 * work.in_flight())), ring::deferred};
+}
 
-    [[nodiscard]] io_uring* get() noexcept { return &ring_; }
-
-    [[nodiscard]] io_uring_sqe* entry(std::size_t route_index) noexcept {
-        if (::io_uring_sq_space_left(&ring_) == 0) submit();
-        io_uring_sqe* next = ::io_uring_get_sqe(&ring_);
-        next->user_data = route_index;
-        return next;
-    }
-
-    void submit() noexcept { checked_code(::io_uring_submit(&ring_), "io_uring_submit"); }
-
-    void submit_and_wait() noexcept {
-        const int result = ::io_uring_submit_and_wait(&ring_, 1);
-        if (result != -EINTR) checked_code(result, "io_uring_submit_and_wait");
-    }
-
-    void reap(std::invocable<const io_uring_cqe&> auto handle) {
-        const unsigned count = ::io_uring_cq_ready(&ring_);
-        for (unsigned at = 0; at < count; ++at)
-            handle(ring_.cq.cqes[(*ring_.cq.khead + at) & ring_.cq.ring_mask]);
-        ::io_uring_cq_advance(&ring_, count);
-    }
-
-private:
-    io_uring ring_{};
-};
-
-/// One-shot polls, which are level-triggered, then plain calls.
+/// One-shot polls, which are level-triggered, then plain calls. A poll's result can be false unless
+/// `Checked`.
+template <bool Checked>
 void serve_by_polls(relay& work) {
-    ring queue{work};
+    ring queue = ring_for(work);
     const auto arm = [&](std::size_t at) {
         ::io_uring_prep_poll_add(queue.entry(at), work.routes()[at].in, POLLIN);
     };
     for (std::size_t at = 0; at < work.routes().size(); ++at) arm(at);
     queue.submit();
     work.start();
+    std::vector<std::size_t> woken;
+    std::vector<pollfd> claims;
     while (!work.finished()) {
         queue.submit_and_wait();
         queue.reap([&](const io_uring_cqe& done) {
             checked_code(done.res, "ring poll");
-            work.forward(done.user_data);
-            arm(done.user_data);
+            woken.push_back(done.user_data);
+            if constexpr (Checked) claims.push_back({work.routes()[done.user_data].in, POLLIN, 0});
         });
+        if constexpr (Checked) checked(::poll(claims.data(), claims.size(), 0), "poll");
+        for (std::size_t at = 0; at < woken.size(); ++at) {
+            if (!Checked || claims[at].revents != 0) work.forward(woken[at]);
+            arm(woken[at]);
+        }
+        woken.clear();
+        claims.clear();
     }
 }
 
@@ -140,7 +108,7 @@ private:
 /// Multishot receives into a buffer ring, and batched sends straight out of it.
 class multishot_server {
 public:
-    explicit multishot_server(relay& work) : work_{work}, queue_{work}, buffers_{queue_, work} {}
+    explicit multishot_server(relay& work) : work_{work}, queue_{ring_for(work)}, buffers_{queue_, work} {}
 
     void run() {
         for (std::size_t at = 0; at < work_.routes().size(); ++at) arm(at);
@@ -189,7 +157,8 @@ private:
 } // namespace
 
 void add_liburing(catalogue& all) {
-    add_relay(all, "liburing-poll", serve_by_polls);
+    add_relay(all, "liburing-poll", serve_by_polls<false>);
+    add_relay(all, "liburing-poll-checked", serve_by_polls<true>);
     add_relay(all, "liburing-multishot", [](relay& work) { multishot_server{work}.run(); });
 }
 

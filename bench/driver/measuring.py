@@ -35,8 +35,8 @@ def count_cases(results, programs, cases, options):
 
 def time_cases(results, programs, options):
     ticks = machine.busy_ticks()
-    results.samples = timing.time_cases(programs, [plan.BARE_CALL, *results.counts], options.repetitions,
-                                        options.window)
+    groups = [[plan.BARE_CALL], *plan.compared(results.plan, results.counts)]
+    results.samples = timing.time_cases(programs, groups, options.repetitions, options.window)
     results.method["foreign_load"] = machine.foreign_load(ticks)
 
 

@@ -87,6 +87,14 @@ def baseline_of(case, workload):
     return case._replace(size=min(workload.sizes))
 
 
+def compared(plan, chosen):
+    """The cases in groups, each of those with one baseline."""
+    groups = {}
+    for case in chosen:
+        groups.setdefault(baseline_of(case, plan[case.workload]), []).append(case)
+    return list(groups.values())
+
+
 def cases(plan, contenders, pattern):
     """The plan's cases whose contender matches `pattern` or is the baseline."""
     return [Case(name, size, contender)

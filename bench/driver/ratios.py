@@ -34,14 +34,11 @@ def typical(values):
 
 
 def ratio(ours, theirs):
-    """The ratio of typical values, with its 95% bootstrap interval. Shuffled repetitions do not come in pairs."""
-    value = typical(ours) / typical(theirs)
-    if ours is theirs or min(len(ours), len(theirs)) < FEWEST_FOR_INTERVAL:
+    """The median of the ratios within each round, with its 95% bootstrap interval."""
+    rounds = [our / their for our, their in zip(ours, theirs, strict=True)]
+    value = statistics.median(rounds)
+    if ours is theirs or len(rounds) < FEWEST_FOR_INTERVAL:
         return Estimate(value)
     draw = random.Random(0).choices
-
-    def resampled(values):
-        return typical(draw(values, k=len(values)))
-
-    cuts = statistics.quantiles([resampled(ours) / resampled(theirs) for _ in range(RESAMPLES)], n=40)
+    cuts = statistics.quantiles([statistics.median(draw(rounds, k=len(rounds))) for _ in range(RESAMPLES)], n=40)
     return Estimate(value, cuts[0], cuts[-1])
