@@ -51,7 +51,8 @@ TEST_CASE("timers fire in order, ties as they came, whatever is cancelled") {
     std::vector<cs::task_group> groups(2000);
     std::vector<std::size_t> cancelled;
     for (std::size_t at = 0; at < groups.size(); ++at) {
-        const auto span = 1s * (1 + random() % 300);
+        // Half come in rising runs, as waits with one timeout do.
+        const auto span = 1s * (1 + (at % 200 < 100 ? at % 200 * 3 + random() % 2 : random() % 300));
         if (span > 100s && random() % 2 == 0)
             cancelled.push_back(at);
         else

@@ -60,9 +60,11 @@ private:
     using wide = std::chrono::duration<long double, std::nano>;
 
     static constexpr detail::time_point after(detail::time_point start, wide span) noexcept {
-        if (span >= detail::time_point::max() - start) return detail::time_point::max();
-        const auto whole = std::chrono::duration_cast<std::chrono::nanoseconds>(span);
-        return start + whole + std::chrono::nanoseconds{whole < span ? 1 : 0};
+        if (span.count() >= INT64_MAX) return detail::time_point::max();
+        std::int64_t count = static_cast<std::int64_t>(span.count());
+        if (static_cast<long double>(count) < span.count()) ++count;
+        if (__builtin_add_overflow(count, start.time_since_epoch().count(), &count)) count = INT64_MAX;
+        return detail::time_point{std::chrono::nanoseconds{count}};
     }
 
     detail::time_point when_ = detail::time_point::max();

@@ -23,7 +23,7 @@ struct awaitable_source {
 };
 
 /// Ready once its deadline has come.
-class [[nodiscard]] timer_source final : public local_source, public awaitable_source<timer_source>, timer {
+class [[nodiscard]] timer_source : public local_source, public awaitable_source<timer_source>, timer {
 public:
     explicit timer_source(deadline limit) noexcept : timer(limit.when()) {}
 
@@ -56,10 +56,28 @@ public:
         return "deadline in " + std::to_string(left.count()) + " ms";
     }
 
+protected:
+    /// Whether the reactor has seen the deadline come.
+    [[nodiscard]] bool expired() const noexcept {
+        return pending() ? !in_heap() : when() == time_point::min();
+    }
+
 private:
-    void expire() noexcept override { waiter_->wake(); }
+    void expire() noexcept final { waiter_->wake(); }
 
     waiter* waiter_ = nullptr;
+};
+
+/// A deadline that matters only if nothing else is ready, which spares each wait a look at the clock.
+class timeout_source final : public timer_source {
+public:
+    using timer_source::timer_source;
+
+    result<bool> cancel() noexcept {
+        const bool came = expired();
+        withdraw();
+        return came;
+    }
 };
 
 template <std::convertible_to<deadline> T>

@@ -1,5 +1,6 @@
-// Deadlines stay in user space, in a pairing heap: the nodes live in the waits, so nothing is allocated, and
-// the common case, a deadline that is added and removed before it comes, takes constant time.
+// Deadlines stay in user space, in a pairing heap whose nodes live in the waits, so nothing is allocated.
+// Waits with one timeout arrive in order, and each goes under the one before: in such a chain, adding and
+// removing touch only the neighbours.
 #pragma once
 
 #include <coselect/backend/pages.hpp>
@@ -15,6 +16,7 @@ public:
     timer& operator=(const timer&) = delete;
 
     [[nodiscard]] time_point when() const noexcept { return when_; }
+    [[nodiscard]] bool in_heap() const noexcept { return order_ != 0; }
     /// Called by the reactor once the timer has left the heap.
     virtual void expire() noexcept = 0;
 
@@ -36,25 +38,33 @@ public:
     [[nodiscard]] bool empty() const noexcept { return root_ == nullptr; }
     [[nodiscard]] time_point earliest() const noexcept { return empty() ? time_point::max() : root_->when_; }
 
-    void insert(timer& added, time_point when) noexcept {
+    [[gnu::hot]] void insert(timer& added, time_point when) noexcept {
         added.when_ = when;
         added.order_ = ++added_;
-        root_ = meld(root_, &added);
+        timer* last = std::exchange(newest_, &added);
+        if (last != nullptr && last->when_ <= when)
+            meld(last, &added);
+        else
+            root_ = meld(root_, &added);
     }
 
     /// Does nothing to a timer that is in no heap.
-    void erase(timer& removed) noexcept {
+    [[gnu::hot]] void erase(timer& removed) noexcept {
         if (std::exchange(removed.order_, 0) == 0) return;
-        timer* children = meld_siblings(std::exchange(removed.child_, nullptr));
-        if (&removed == root_) {
-            root_ = children;
-            return;
+        timer* previous = removed.previous_;
+        timer* heir = meld_siblings(removed.child_); // Takes its place.
+        if (heir == nullptr) {
+            heir = removed.next_;
+        } else if (removed.next_ != nullptr) {
+            heir->next_ = removed.next_;
+            heir->next_->previous_ = heir;
         }
-        timer* previous = std::exchange(removed.previous_, nullptr);
-        timer* next = std::exchange(removed.next_, nullptr);
-        (previous->child_ == &removed ? previous->child_ : previous->next_) = next;
-        if (next != nullptr) next->previous_ = previous;
-        root_ = meld(root_, children);
+        if (heir != nullptr) heir->previous_ = previous;
+        (previous == nullptr            ? root_
+         : previous->child_ == &removed ? previous->child_
+                                        : previous->next_) = heir;
+        if (newest_ == &removed) newest_ = previous;
+        removed.child_ = removed.next_ = removed.previous_ = nullptr;
     }
 
     void expire_until(time_point now) noexcept {
@@ -96,6 +106,7 @@ private:
     }
 
     timer* root_ = nullptr;
+    timer* newest_ = nullptr; // Only a hint: any member would do.
     std::uint64_t added_ = 0;
 };
 

@@ -26,7 +26,7 @@ private:
 
 /// A source with a deadline of its own. Its `outcome` gets false on a timeout.
 template <held_source Source>
-using timed = wait_expression<first_outcome, Source, timer_source>;
+using timed = wait_expression<first_outcome, Source, timeout_source>;
 
 template <held_source Source>
 timed<Source> with_deadline(Source&& waited, deadline limit) {
