@@ -176,6 +176,31 @@ TEST_CASE("once a wait has ended, close takes effect at once") {
     });
 }
 
+TEST_CASE("cancelling a wait on many sockets lets go of all, even those just woken and drained") {
+    cs::run([]() -> cs::task<> {
+        std::vector<channel> sockets;
+        std::vector<pollfd> entries;
+        for (int made = 0; made < 300; ++made) {
+            sockets.push_back(make_socket_pair());
+            entries.push_back({sockets.back().near, POLLIN, 0});
+        }
+        cs::task_group group;
+        group.spawn([&]() -> cs::task<> { static_cast<void>(co_await cs::poll(entries)); });
+        co_await settle();
+        for (std::size_t at = 0; at < sockets.size(); at += 3) {
+            put(sockets[at].far);
+            take(sockets[at].near);
+        }
+        group.cancel();
+        std::size_t hung_up = 0;
+        for (channel& each : sockets) {
+            each.near.close();
+            hung_up += (kernel_events(each.far, POLLIN) & POLLHUP) != 0 ? 1U : 0U;
+        }
+        CHECK(hung_up == sockets.size());
+    });
+}
+
 TEST_CASE("a wait on a closed number never hears of the file that takes the number") {
     bool cancel = false;
     SUBCASE("and times out") {}

@@ -4,7 +4,8 @@
 //   and a lone urgent byte claims POLLIN. So a result that must be true is checked by poll(2), once a batch.
 // - A poll also ends on POLLRDHUP, POLLHUP and POLLERR unasked, and refuses files that cannot be polled. To
 //   keep from spinning, such polls are parked in an epoll set, whose descriptor the ring polls.
-// - Cancelling by anything but user_data, and cancelling a futex wait at all, searches a list.
+// - Cancelling by anything but user_data, and cancelling a futex wait at all, searches a list. Even user_data
+//   is sought in one of at most 256 chains, newest first: so the newest polls are removed first.
 // - A completion can arrive after its request was given up, so user_data is a token and a generation.
 #pragma once
 
@@ -28,7 +29,7 @@ public:
 
     bool moves_data() noexcept override { return buffers_.open(queue_) && !buffers_.starved(); }
 
-    void start(token id, const request& what) noexcept override {
+    [[gnu::hot]] void start(token id, const request& what) noexcept override {
         if (!requests_.reserve(std::size_t{id} + 1)) return sink_.complete(id, -ENOMEM);
         pending& started = requests_[id];
         started.what = what;
@@ -51,7 +52,9 @@ public:
             wake_word(static_cast<const std::uint32_t*>(stopped.what.address));
         } else if (stopped.state == phase::in_ring) {
             stopped.state = phase::stopping;
-            stopped.next_stopping = std::exchange(first_stopping_, id + 1);
+            stopped.next_stopping = 0;
+            (first_stopping_ == 0 ? first_stopping_ : requests_[last_stopping_].next_stopping) = id + 1;
+            last_stopping_ = id;
             ++stopping_;
         }
     }
@@ -59,13 +62,14 @@ public:
     void settle() noexcept override {
         // Left armed, this poll could later interrupt the program's own epoll_wait.
         if (parking_.idle() && queue_.pollable()) stop(parking_token, false);
-        for (bool stalled = true; stopping_ != 0;) {
-            if (stalled) cancel_stopping(); // A cancel misses a request that is just being retried.
+        if (stopping_ != 0) catch_up(); // A poll that has been woken cannot be removed.
+        cancel_stopping(true);
+        while (stopping_ != 0) {
             const unsigned before = stopping_;
-            const int error = queue_.enter(before < 64 ? before : 64, {std::chrono::milliseconds{1}});
+            const int error = queue_.enter(before < 256 ? before : 256, {std::chrono::milliseconds{1}});
             reap();
-            stalled = stopping_ == before;
             if (error < 0 && !passing(error)) break;
+            if (stopping_ == before) cancel_stopping(false); // The request was just being retried.
         }
         while (first_stopping_ != 0) {
             pending& stopped = requests_[first_stopping_ - 1];
@@ -75,7 +79,7 @@ public:
         stopping_ = 0;
     }
 
-    int wait(const sleep_terms& terms) override {
+    [[gnu::hot]] int wait(const sleep_terms& terms) override {
         buffers_.refill();
         sleep_terms actual = terms;
         const unsigned earlier = reaped_;
@@ -138,7 +142,7 @@ private:
         return nullptr;
     }
 
-    int submit(token id) noexcept {
+    [[gnu::hot]] int submit(token id) noexcept {
         int error = 0;
         io_uring_sqe* entry = next_entry(error);
         if (entry == nullptr) return error;
@@ -191,7 +195,8 @@ private:
         if ((events & wanted) != 0) sink_.complete(id, events & wanted);
     }
 
-    void cancel_stopping() noexcept {
+    // Removing a poll is quicker than cancelling it, and less sure.
+    void cancel_stopping(bool remove_polls) noexcept {
         for (token link = first_stopping_; link != 0; link = requests_[link - 1].next_stopping) {
             if (requests_[link - 1].state != phase::stopping) continue;
             int error = 0;
@@ -199,6 +204,7 @@ private:
             if (entry == nullptr) return;
             *entry = {};
             ::io_uring_prep_cancel64(entry, data_of(link - 1), 0);
+            if (remove_polls && requests_[link - 1].what.polls()) entry->opcode = IORING_OP_POLL_REMOVE;
             make_silent(*entry);
         }
     }
@@ -250,7 +256,7 @@ private:
         if (std::exchange(parking_ready_, false)) parking_ready_ = parking_.wait({}) == -EINTR;
     }
 
-    unsigned reap() noexcept {
+    [[gnu::hot]] unsigned reap() noexcept {
         const unsigned count = queue_.reap([this](const io_uring_cqe& done) { handle(done); });
         resolve_doubts();
         reaped_ += count;
@@ -258,7 +264,7 @@ private:
         return count;
     }
 
-    void handle(const io_uring_cqe& done) noexcept {
+    [[gnu::hot]] void handle(const io_uring_cqe& done) noexcept {
         if (done.user_data == ignored) return;
         const auto id = static_cast<token>(done.user_data);
         pending& ended = requests_[id];
@@ -307,6 +313,7 @@ private:
     uring_queue queue_;
     page_array<pending> requests_; // by token
     token first_stopping_ = 0;     // plus one
+    token last_stopping_ = 0;
     unsigned stopping_ = 0;
     unsigned skips_ = 0;
     unsigned reaped_ = 0;

@@ -55,15 +55,18 @@ public:
     }
 
     /// Null when the queue is full.
-    [[nodiscard]] io_uring_sqe* next_entry() noexcept { return ::io_uring_get_sqe(&ring_); }
+    [[nodiscard]] io_uring_sqe* next_entry() noexcept {
+        if (unsubmitted() == ring_.sq.ring_entries) return nullptr;
+        return &ring_.sq.sqes[ring_.sq.sqe_tail++ & ring_.sq.ring_mask];
+    }
     /// Counts the entries taken so far; wraps.
     [[nodiscard]] unsigned position() const noexcept { return ring_.sq.sqe_tail; }
-    [[nodiscard]] unsigned unsubmitted() const noexcept { return position() - *ring_.sq.khead; }
+    [[nodiscard]] unsigned unsubmitted() const noexcept { return position() - submitted_; }
 
     /// The entry taken at `position`, if the kernel has not read it yet.
     [[nodiscard]] io_uring_sqe* unsubmitted_entry(unsigned position, std::uint64_t data) const noexcept {
         io_uring_sqe& entry = ring_.sq.sqes[position & ring_.sq.ring_mask];
-        return position - *ring_.sq.khead < unsubmitted() && entry.user_data == data ? &entry : nullptr;
+        return position - submitted_ < unsubmitted() && entry.user_data == data ? &entry : nullptr;
     }
 
     /// Whether the kernel has completions that only an entry brings out.
@@ -74,7 +77,7 @@ public:
 
     /// Submits, and waits within `terms` for `completions`. An error of the wait is reported only when
     /// there was nothing to submit.
-    int enter(unsigned completions = 0, const sleep_terms& terms = {}) {
+    [[gnu::hot]] int enter(unsigned completions = 0, const sleep_terms& terms = {}) {
         constexpr unsigned no_iowait_feature = 1U << 17U; // Linux 6.15
         constexpr unsigned no_iowait_flag = 1U << 7U;
         ring_.sq.sqe_head = position();
@@ -82,14 +85,15 @@ public:
         unsigned flags = IORING_ENTER_GETEVENTS;
         if ((ring_.features & no_iowait_feature) != 0) flags |= no_iowait_flag;
         const bool timed = completions != 0 && terms.timeout != no_timeout;
-        if (!timed)
-            return terms.call(SYS_io_uring_enter, fd_.get(), unsubmitted(), completions, flags, terms.mask,
-                              kernel_sigset_size);
         const timespec left = to_timespec(terms.timeout);
         const io_uring_getevents_arg extra{reinterpret_cast<std::uintptr_t>(terms.mask), kernel_sigset_size,
                                            0, reinterpret_cast<std::uintptr_t>(&left)};
-        return terms.call(SYS_io_uring_enter, fd_.get(), unsubmitted(), completions,
-                          flags | IORING_ENTER_EXT_ARG, &extra, sizeof extra);
+        const int outcome = terms.call(SYS_io_uring_enter, fd_.get(), unsubmitted(), completions,
+                                       timed ? flags | IORING_ENTER_EXT_ARG : flags,
+                                       timed ? static_cast<const void*>(&extra) : terms.mask,
+                                       timed ? sizeof extra : kernel_sigset_size);
+        submitted_ = *ring_.sq.khead;
+        return outcome;
     }
 
     /// Consumes the completions in the queue, and gives their number.
@@ -129,6 +133,7 @@ private:
 
     io_uring ring_{};
     private_fd fd_;
+    unsigned submitted_ = 0; // A copy of the kernel's head, which lies on a page of its own.
     bool mapped_ = false;
     bool futexes_ = false;
     bool multishot_ = false;
