@@ -197,6 +197,59 @@ TEST_CASE("a kept wait does not spin on epoll sets that are nested as deep as th
     }
 }
 
+TEST_CASE("a kept shim that has the reactor to itself needs no call to the backend") {
+    kept_loop loop;
+    const auto fewest_calls = [&] {
+        std::uint64_t least = UINT64_MAX; // Some waits include a re-check.
+        for (const channel& each : loop.pipes) {
+            const once_asleep writer{[&] { put(each.far); }};
+            const std::uint64_t before = loop.reactor.stats().system_calls;
+            CHECK(loop.poll() == 1);
+            least = std::min(least, loop.reactor.stats().system_calls - before);
+            take(each.near);
+        }
+        return least;
+    };
+    CHECK(fewest_calls() <= 7); // Two masks, the set's check, two looks at it, the sleep and the answer.
+    cs::task_group group;
+    group.spawn([&]() -> cs::task<> {
+        co_await cs::sleep_for(1ms);
+        put(loop.pipes[0].far);
+    });
+    CHECK((loop.poll() == 1 && group.empty()));
+}
+
+TEST_CASE("kept waits, and those that follow, survive the overwriting of the private descriptors") {
+    CHECK(finish_child(start_child([] {
+              kept_loop loop;
+              const channel trap = make_pipe();
+              put(trap.far);
+              const auto overwrite = [&] {
+                  for (int fd = FD_SETSIZE - 32; fd < FD_SETSIZE; ++fd)
+                      if (::fcntl(fd, F_GETSIG) > 0) must(::dup2(trap.near, fd));
+              };
+              const auto wakes = [&](std::size_t entries) {
+                  const shim_counter counts;
+                  const once_asleep writer{[&] { put(loop.pipes[1].far); }};
+                  const int ready = cs::posix::poll(loop.entries.data(), entries, 20'000);
+                  take(loop.pipes[1].near);
+                  return ready == 1 && loop.entries[1].revents == POLLIN && counts.fell_back() == 0;
+              };
+              for (const std::size_t first : {kept_size, std::size_t{2}}) {
+                  overwrite();
+                  expect(wakes(first) && wakes(kept_size) && wakes(2));
+              }
+              cs::task_group group;
+              group.spawn([&]() -> cs::task<> {
+                  co_await cs::sleep_for(1ms);
+                  overwrite();
+                  put(loop.pipes[2].far);
+              });
+              expect(loop.poll() == 1 && loop.entries[2].revents == POLLIN);
+              expect(kernel_events(trap.near, POLLIN) == POLLIN);
+          })) == 0);
+}
+
 TEST_CASE("without the option, nothing is assumed between waits") {
     kept_loop loop;
     const cs::reactor plain{{.keep = false, .virtual_time = true}};

@@ -46,14 +46,26 @@ struct machine_word {
 };
 
 /// Gives the call's result, or minus its error number.
-[[gnu::noinline]] inline int sys(long number, machine_word a = {}, machine_word b = {}, machine_word c = {},
-                                 machine_word d = {}, machine_word e = {}, machine_word f = {}) noexcept {
+[[gnu::hot, gnu::noinline]] inline int sys(long number, machine_word a = {}, machine_word b = {},
+                                           machine_word c = {}, machine_word d = {}, machine_word e = {},
+                                           machine_word f = {}) noexcept {
+    ++system_call_count;
+#if defined(__x86_64__) && !defined(COSELECT_DETAIL_LIBC_SYSCALL) // Defined by tests that inject faults.
+    register const long r10 asm("r10") = d.value;
+    register const long r8 asm("r8") = e.value;
+    register const long r9 asm("r9") = f.value;
+    asm volatile("syscall"
+                 : "+a"(number)
+                 : "D"(a.value), "S"(b.value), "d"(c.value), "r"(r10), "r"(r8), "r"(r9)
+                 : "rcx", "r11", "memory");
+    return static_cast<int>(number);
+#else
     const int saved = errno;
     const long outcome = ::syscall(number, a.value, b.value, c.value, d.value, e.value, f.value);
     const int error = errno;
     errno = saved;
-    ++system_call_count;
     return outcome == -1 ? -error : static_cast<int>(outcome);
+#endif
 }
 
 /// `sys` as a thread cancellation point. The unwinder may start anywhere in here, which it can do only in a

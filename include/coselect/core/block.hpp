@@ -59,12 +59,18 @@ private:
     sigset_t usual_{};
 };
 
+/// Whether a wait's sources may all be trusted to call `loop::rouse_backend` before they open a watch.
+enum class backend_use : bool { certain, announced };
+
 /// The loop for a shim to wait in, or null. A wrong setting is reported once, as a shim cannot return it.
-[[nodiscard]] inline loop* loop_for_shim() noexcept {
+[[nodiscard]] inline loop* loop_for_shim(backend_use use = backend_use::certain) noexcept {
     static constinit std::atomic<bool> reported{false};
     thread_reactor::notice_fork();
     const busy_scope busy;
-    if (loop* running = this_thread.current_loop) return running->repair() == 0 ? running : nullptr;
+    if (loop* running = this_thread.current_loop) {
+        const bool rests = use == backend_use::announced && running->keeps() && running->rest_backend();
+        return rests || running->repair() == 0 ? running : nullptr;
+    }
     start_failure failure;
     loop* started = thread_reactor::start(true, failure);
     if (failure.misconfigured && !reported.exchange(true)) {
@@ -136,7 +142,7 @@ inline void block_host(operation& waiting, const sigset_t* mask, hosted_stack& h
     if (!resumed) waiting.fail(-ECANCELED);
 }
 
-inline void block_on(operation& waiting, const sigset_t* mask) {
+inline void block_on(operation& waiting, const sigset_t* mask, backend_use use) {
     if (this_thread.busy) return waiting.refuse(-EAGAIN);
     if (hosted_stack* host = current_host()) {
         loop* home = loop_for_shim();
@@ -145,7 +151,7 @@ inline void block_on(operation& waiting, const sigset_t* mask) {
         return waiting.abandon();
     }
     signal_hold signals;
-    loop* home = loop_for_shim();
+    loop* home = loop_for_shim(use);
     if (home == nullptr) return waiting.refuse(-EAGAIN);
     std::optional<borrowed_turns> borrowed;
     if (at_top_level()) borrowed.emplace();
@@ -156,12 +162,12 @@ inline void block_on(operation& waiting, const sigset_t* mask) {
 /// Blocks until a source is ready, with the signal mask `mask` if that is not null. Besides the sources' own
 /// errors: `interrupted` after a handled signal, `operation_canceled` under a cancelled `host`, and
 /// `resource_unavailable_try_again` where there is no reactor to wait in. Call `enter_shim` first.
-template <waitable... Args>
+template <backend_use Use = backend_use::certain, waitable... Args>
 result<std::bitset<sizeof...(Args)>> block(const sigset_t* mask, Args&&... sources) {
     struct blocking final : wait_operation<held_as<Args>...> {
         using wait_operation<held_as<Args>...>::wait_operation;
     } waiting{std::in_place, std::forward<Args>(sources)...};
-    block_on(waiting, mask);
+    block_on(waiting, mask, Use);
     return waiting.status();
 }
 

@@ -60,7 +60,7 @@ public:
     [[nodiscard]] bool closed() const noexcept { return closed_ || inherited(); }
     [[nodiscard]] bool on_other_thread() const noexcept { return thread_ != &this_thread && !closed(); }
 
-    [[nodiscard]] watch_table& watches() noexcept {
+    [[nodiscard, gnu::hot]] watch_table& watches() noexcept {
         if (inherited() && backend_ != nullptr) drop_backend(); // The ring is still the parent's.
         stir(); // Any call may reap a completion that leaves something to arm.
         return watches_;
@@ -118,6 +118,26 @@ public:
         for (service& each : services_) each.forget(fd);
     }
 
+    /// In place of `repair`, before a blocked wait that may need nothing but a kept set. If it has the loop
+    /// to itself, the backend stays unchecked and unused until `rouse_backend`. Says whether it does.
+    [[nodiscard]] bool rest_backend() noexcept {
+        if (in_use() || embedded_ || virtual_) return false;
+        resting_in_wait_ = waits + 1;
+        return true;
+    }
+    [[nodiscard]] int rouse_backend() noexcept {
+        return std::exchange(resting_in_wait_, 0) == waits ? repair() : 0;
+    }
+
+    /// If the backend rests, has the loop sleep on `set` instead, and wake `sleeper` when that is readable.
+    [[nodiscard]] bool begin_lone_sleep(int set, job& sleeper) noexcept {
+        if (resting_in_wait_ != waits) return false;
+        lone_set_ = set;
+        lone_sleeper_ = &sleeper;
+        return true;
+    }
+    void end_lone_sleep() noexcept { lone_sleeper_ = nullptr; }
+
     /// Replaces the backend if the program has closed its descriptors. Gives 0, or minus an error number.
     [[nodiscard]] int repair() noexcept {
         if (closed()) return -ECANCELED;
@@ -134,18 +154,19 @@ public:
     /// Collects events, first sleeping if `terms.timeout` is not zero and no job is ready. It never sleeps
     /// past a deadline. A blocked task passes its `only` job, as no other can run.
     /// Gives 0, or minus an error number, which is EINTR after a signal.
-    [[nodiscard]] int gather(sleep_terms terms, const job* only = nullptr) {
+    [[nodiscard, gnu::hot]] int gather(sleep_terms terms, const job* only = nullptr) {
         const busy_scope busy;
-        if (backend_ == nullptr)
+        const bool alone = lone_sleeper_ != nullptr;
+        if (backend_ == nullptr && !alone)
             if (const int error = repair()) return error;
         parked_ = task_started_ = false;
         const auto idle = [&] { return only != nullptr ? !only->linked() : jobs_.empty(); };
-        prepare(terms.timeout.count() != 0 && idle());
+        if (!alone) prepare(terms.timeout.count() != 0 && idle());
         const bool rests = terms.timeout.count() != 0 && idle() && jobs_.fall_asleep();
         const bool jumps = rests && virtual_ && !timers_.empty();
         terms.timeout =
             rests && !jumps ? deadline{timers_.earliest()}.remaining() : std::chrono::nanoseconds{};
-        const int error = ask_kernel(terms);
+        const int error = alone ? sleep_alone(terms) : ask_kernel(terms);
         jobs_.wake_up();
         if (jumps && idle() && clock_ < timers_.earliest()) clock_ = timers_.earliest();
         if (!timers_.empty()) timers_.expire_until(now());
@@ -153,8 +174,9 @@ public:
     }
 
     /// Runs the jobs that are ready.
-    void dispatch() {
+    [[gnu::hot]] void dispatch() {
         const activation active;
+        ++turns;
         jobs_.begin_turn();
         while (job* ready = closed() ? nullptr : jobs_.pop()) {
             this_thread.budget = thread_state::full_budget;
@@ -182,6 +204,7 @@ public:
         if (!jobs_.fall_asleep() || !jobs_.empty() || error < 0) stir();
     }
 
+    std::uint64_t turns = 0; ///< Times that it has run its jobs.
     std::uint64_t waits = 0;
     std::uint64_t sleeps = 0;
     const std::uint64_t earlier_system_calls = system_call_count;
@@ -234,7 +257,7 @@ private:
 
     void notice(token /*bell*/) noexcept override {}
 
-    void prepare(bool will_sleep) noexcept {
+    [[gnu::hot]] void prepare(bool will_sleep) noexcept {
         jobs_.take_posts();
         for (service& each : services_) each.prepare(will_sleep);
         if (!jobs_.bell || (bell_watch_ != 0 && watches_[bell_watch_].pending)) return;
@@ -242,7 +265,14 @@ private:
         bell_watch_ = watches_.open(*this, {request_kind::poll, jobs_.bell.get(), POLLIN});
     }
 
-    int ask_kernel(sleep_terms terms) {
+    int sleep_alone(const sleep_terms& terms) {
+        sleeps += terms.timeout.count() != 0 ? 1 : 0;
+        const int outcome = terms.sleep_on(lone_set_);
+        if (outcome != 0 && outcome != -EINTR) jobs_.push(*lone_sleeper_);
+        return outcome < 0 && outcome != -EBADF ? outcome : 0;
+    }
+
+    [[gnu::hot]] int ask_kernel(sleep_terms terms) {
         const bool bell_failed = jobs_.bell && (bell_watch_ == 0 || watches_[bell_watch_].outcome < 0);
         if (bell_failed && terms.timeout > std::chrono::milliseconds{1})
             terms.timeout = std::chrono::milliseconds{1}; // A post could not wake us: look again soon.
@@ -272,6 +302,9 @@ private:
     bool virtual_ = false;
     bool needs_bell_ = false;
     bool task_started_ = false;
+    int lone_set_ = -1;
+    job* lone_sleeper_ = nullptr;
+    std::uint64_t resting_in_wait_ = 0;
     time_point clock_ = std::chrono::steady_clock::now();
     page_pool pages_;
     backend_choice choice_;

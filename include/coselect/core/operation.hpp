@@ -15,7 +15,7 @@ namespace coselect::detail {
 class operation : public waiter {
 public:
     /// Says whether the wait has ended already.
-    [[nodiscard]] bool begin(loop& home) noexcept {
+    [[nodiscard, gnu::hot]] bool begin(loop& home) noexcept {
         const busy_scope busy;
         home_ = loop_ref{home};
         ++home.waits;
@@ -43,7 +43,7 @@ public:
     [[nodiscard]] bool ended() const noexcept { return ended_; }
 
     /// Cancels whatever is pending and lets go of the reactor.
-    void abandon() noexcept {
+    [[gnu::hot]] void abandon() noexcept {
         if (!home_) return;
         if (home_->on_other_thread()) abort_with("a waiting task was destroyed on another thread");
         const busy_scope busy;
@@ -70,7 +70,8 @@ public:
         home_->listen(listener);
     }
 
-    void run() final {
+    [[gnu::hot]] void run() final {
+        __builtin_prefetch(resumes_.owner);
         if (advance() && resumes_.handle) resume(resumes_);
     }
 
@@ -138,7 +139,7 @@ protected:
     mutable pack<Sources...> sources_;
 
 private:
-    bool step() noexcept final {
+    [[gnu::hot]] bool step() noexcept final {
         if (queried_ != 0) {
             cancel_rest();
             if (decided()) return conclude();
@@ -174,7 +175,7 @@ private:
         return true;
     }
 
-    void query() {
+    [[gnu::hot]] void query() {
         if constexpr (!(held_local_source<Sources> && ...))
             if (const int error = home().open_bell()) failure_ = to_errc(error);
         sources_.for_each([this](auto& each, std::size_t index) {
@@ -184,7 +185,7 @@ private:
         });
     }
 
-    void cancel_rest() noexcept {
+    [[gnu::hot]] void cancel_rest() noexcept {
         sources_.for_each([this](auto& each, std::size_t index) {
             if (failure_ && !ready_[index])
                 note(index >= queried_ && taken(each) ? in_use() : result<bool>{each.cancel()}, index);

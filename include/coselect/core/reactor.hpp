@@ -35,7 +35,7 @@ struct borrowed_turns : immovable {
 };
 
 /// One turn of `driven`, which sleeps until something happens unless `timeout` is zero.
-inline void turn(loop& driven, std::chrono::nanoseconds timeout) {
+[[gnu::hot, gnu::noinline]] inline void turn(loop& driven, std::chrono::nanoseconds timeout) {
     const loop_ref held{driven};
     const int error = driven.gather({timeout});
     if (error != 0 && error != -EINTR) throw_failure({-error, "the reactor cannot wait"});

@@ -54,7 +54,7 @@ public:
     }
 
     /// Nobody may be posting `unwanted` meanwhile.
-    void remove(postable_job& unwanted) noexcept {
+    [[gnu::hot]] void remove(postable_job& unwanted) noexcept {
         if (unwanted.next_posted_.load(std::memory_order_acquire) != nullptr) take_posts();
         unwanted.unlink();
     }
@@ -73,7 +73,7 @@ public:
         take_posts();
     }
 
-    void take_posts() noexcept {
+    [[gnu::hot]] void take_posts() noexcept {
         if (inbox_.load(std::memory_order_relaxed) == nullptr) return;
         for (postable_job* ready = inbox_.exchange(nullptr); ready != nullptr;) {
             postable_job* older = ready->next_posted_.exchange(nullptr);
@@ -91,12 +91,22 @@ public:
 
     [[nodiscard]] job* pop() noexcept {
         const busy_scope busy;
-        return this_turn_.pop_front();
+        job* ready = this_turn_.pop_front();
+        if (!this_turn_.empty()) prefetch_around(*this_turn_.begin());
+        return ready;
     }
 
     doorbell bell;
 
 private:
+    // A wait lies in the middle of its coroutine's frame, which has left the cache since it last ran.
+    [[gnu::always_inline]] static void prefetch_around(const job& next) noexcept {
+        constexpr std::uintptr_t line = 64;
+        const auto middle = reinterpret_cast<std::uintptr_t>(&next);
+        for (std::uintptr_t at = middle - 3 * line; at <= middle + 3 * line; at += line)
+            __builtin_prefetch(reinterpret_cast<const void*>(at));
+    }
+
     list<job> next_turn_;
     list<job> this_turn_;
     list<job> posted_; // Puts the inbox in order of arrival.

@@ -85,7 +85,7 @@ struct continuation {
 };
 
 /// Runs a coroutine, and those it hands over to, until one really waits.
-inline void resume(continuation first) {
+[[gnu::hot]] inline void resume(continuation first) {
     {
         activation active{first.owner};
         for (active.running = first.handle; active.running; active.running = std::exchange(active.next, {})) {

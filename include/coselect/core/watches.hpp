@@ -41,8 +41,8 @@ public:
     }
 
     /// Gives 0 if memory has run out. Other failures are the watch's outcome.
-    [[nodiscard]] token open(watcher& owner, const request& what, token sibling = 0,
-                             std::uint32_t tag = 0) noexcept {
+    [[nodiscard, gnu::hot]] token open(watcher& owner, const request& what, token sibling = 0,
+                                       std::uint32_t tag = 0) noexcept {
         if (free_ == 0 && !watches_.reserve(std::size_t{used_} + 2)) return 0;
         const token id = free_ == 0 ? ++used_ : std::exchange(free_, watches_[free_].sibling);
         int error = what.kind == request_kind::word ? 0 : index_.insert(what.fd, id);
@@ -59,7 +59,7 @@ public:
     /// Stops and frees `first` and its siblings, showing each to `inspect`. With `report`, a poll's outcome
     /// is up to date.
     template <std::invocable<const watch&> Inspect>
-    void close(token first, bool report, Inspect inspect) noexcept {
+    [[gnu::hot]] void close(token first, bool report, Inspect inspect) noexcept {
         bool stopped = false;
         for (token id = first; id != 0; id = watches_[id].sibling) stopped |= stop(id, report);
         if (stopped) backend_->settle();
@@ -88,7 +88,7 @@ public:
         for (token id = index_.first(fd); id != 0; id = index_.next(id)) complete(id, -EBADF);
     }
 
-    void complete(token id, int outcome) noexcept override {
+    [[gnu::hot]] void complete(token id, int outcome) noexcept override {
         watch& ended = watches_[id];
         end(ended);
         ended.outcome = outcome;

@@ -36,10 +36,11 @@ public:
         return outcome < 0 ? -1 : outcome;
     }
 
-    /// Waits in the reactor. Gives nothing if that cannot be done, and the kernel must wait instead.
+    /// Waits in the reactor for a poll or a select. Gives nothing if that cannot be done, and the kernel must
+    /// wait instead.
     template <source Source>
     [[nodiscard]] std::optional<int> wait(Source waited, deadline limit) const {
-        const auto status = block(mask, waited, limit);
+        const auto status = block<backend_use::announced>(mask, waited, limit);
         const int error = status.error().value();
         if (error != 0 && error != EINTR && error != ECANCELED) return std::nullopt;
         shim_totals.count(&shim_counts::waited);

@@ -28,7 +28,7 @@ public:
 
     [[nodiscard]] bool pending() const noexcept { return watch_ != 0; }
 
-    result<bool> query(waker handle) noexcept {
+    [[gnu::always_inline]] result<bool> query(waker handle) noexcept {
         if (fd_ < 0) return std::errc::bad_file_descriptor;
         waiter& owner = waiter::of(handle);
         home_ = &owner.home();
@@ -37,7 +37,7 @@ public:
         return false;
     }
 
-    result<bool> cancel() noexcept {
+    [[gnu::always_inline]] result<bool> cancel() noexcept {
         if (fd_ < 0) return std::errc::bad_file_descriptor;
         // A watch knows its file; the number may since have been given to another.
         const int found =

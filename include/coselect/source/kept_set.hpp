@@ -14,12 +14,17 @@ public:
     /// How long the set is trusted: short of the promised 100 ms by the time that a re-check may take.
     static constexpr std::chrono::milliseconds trust_period{80};
 
+    /// Whether the program has closed or overwritten the set. If so, `reopen` must come before a scan.
+    [[nodiscard]] bool lost() const noexcept { return set_.lost(); }
+    /// Has the next scan make a new set.
+    void reopen() noexcept { set_.reset(); }
+
     /// Fills in every `revents`. Gives the entries that have any, or nothing if the set cannot serve.
     [[nodiscard]] std::optional<std::span<const std::uint32_t>> scan(std::span<pollfd> entries) noexcept {
         if (!synchronise(entries)) return std::nullopt;
         std::size_t count = 0;
         if (!nominate(count)) {
-            set_.reset();
+            reopen();
             if (!synchronise(entries) || !nominate(count)) return std::nullopt;
         }
         for (std::size_t at = 0; at < count; ++at) sample_[at] = entries[nominees_[at]];
@@ -68,7 +73,7 @@ private:
     }
 
     bool synchronise(std::span<pollfd> entries) noexcept {
-        if (!set_ || set_.lost()) {
+        if (!set_) {
             if (set_.open() != 0) return false;
             records_ = {};
             stale_ = true;
@@ -147,6 +152,7 @@ private:
             taken = set_.take({events_.data(), events_.size()});
             if (taken < 0) return false;
             for (const epoll_set::event& event : std::span{events_.data(), static_cast<std::size_t>(taken)}) {
+                if (static_cast<std::size_t>(event.fd()) >= records_.size()) return false;
                 record& known = records_[event.fd()];
                 if (known.registered == 0 || known.generation != event.generation()) return false;
                 if (known.round != round_) {

@@ -23,9 +23,15 @@ public:
         home_ = &owner.home();
         if (home_->keeps() && !shuns_kept_ && entries.size() >= kept_set::fewest_entries)
             if (auto* pool = home_->use<kept_pool>()) kept_ = pool->borrow(key_);
+        if (const int error = verify_kept()) {
+            withdraw();
+            return to_errc(error);
+        }
         result<int> count = std::exchange(scanned_, false) && kept_ == nullptr ? 0 : scan(entries);
         // A set with events that do not count would never let us sleep.
         if (count == 0 && kept_ != nullptr && !kept_->set.quiet()) count = distrustful_scan(entries);
+        if (count == 0 && kept_ == nullptr)
+            if (const int error = home_->rouse_backend()) count = to_errc(error);
         if (count == 0 && !(kept_ != nullptr ? watch_kept(owner) : watch_each(owner, entries)))
             count = std::errc::not_enough_memory;
         if (count != 0) withdraw();
@@ -72,7 +78,8 @@ private:
     result<int> cancel_kept(std::span<pollfd> entries) noexcept {
         kept_lease& lease = *kept_;
         // The backend may refuse the set, as when it holds epoll sets that are nested deep already.
-        shuns_kept_ = failed(home_->watches().close(std::exchange(watches_, 0)));
+        if (watches_ != 0) shuns_kept_ = failed(home_->watches().close(std::exchange(watches_, 0)));
+        if (lease.slept_in_turn != home_->turns && lease.set.lost()) lease.set.reopen();
         result<int> count = scan(entries);
         if (lease.set.just_checked()) lease.checked_in_wait = home_->waits;
         if (count == 0 && kept_ != nullptr) count = distrustful_scan(entries);
@@ -80,6 +87,13 @@ private:
             for (pollfd& entry : entries)
                 if (entry.fd == fd) invalidate(entry, count);
         return count;
+    }
+
+    int verify_kept() noexcept {
+        if (kept_ == nullptr || !kept_->set.lost()) return 0;
+        const int error = home_->rouse_backend(); // Fails in the child of a vfork, where the set is not ours.
+        if (error == 0) kept_->set.reopen();
+        return error;
     }
 
     static bool failed(int outcome) noexcept { return outcome < 0 && outcome != -ECANCELED; }
@@ -112,15 +126,18 @@ private:
     void return_kept() noexcept {
         if (kept_ == nullptr) return;
         home_->timers().erase(*kept_);
+        home_->end_lone_sleep();
         kept_->sleeper = nullptr;
         std::exchange(kept_, nullptr)->lent = false;
     }
 
     bool watch_kept(waiter& owner) noexcept {
         kept_->sleeper = &owner;
+        kept_->slept_in_turn = home_->turns;
         // One re-check serves a whole wait: what is replaced during it, poll(2) would not notice either.
         if (!kept_->set.just_checked() && kept_->checked_in_wait != home_->waits)
             home_->timers().insert(*kept_, kept_->set.recheck_time());
+        if (home_->begin_lone_sleep(kept_->set.descriptor(), owner)) return true;
         watches_ = home_->watches().open(owner, {request_kind::poll, kept_->set.descriptor(), POLLIN});
         return watches_ != 0;
     }
