@@ -84,7 +84,7 @@ void check_settings() {
         if (!coselect::detail::parse_switch(environment(name)))
             fail(std::string{name} + " must be 0 or 1, not '" + std::string{environment(name)} + "'");
     const std::string name{environment("COSELECT_BACKEND")};
-    const auto backend = coselect::detail::parse_backend(name);
+    const auto backend = coselect::detail::parse_backend(name.c_str());
     if (!backend) fail_usage("the backend must be auto, io_uring or epoll, not '" + name + "'");
     if (backend != coselect::backend_kind::io_uring) return;
     io_uring ring{};

@@ -74,7 +74,7 @@ struct sleep_terms {
     }
 
     /// Sleeps until `fd` is readable. Only ppoll(2) treats signals, stop and continue as the shims must.
-    [[nodiscard]] int sleep_on(int fd) const {
+    [[nodiscard, gnu::noinline]] int sleep_on(int fd) const {
         pollfd entry{fd, POLLIN, 0};
         timespec left = to_timespec(timeout);
         // With no time to wait, leave the descriptor out: when it is ready, the kernel skips the signals.

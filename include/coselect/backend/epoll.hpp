@@ -16,7 +16,7 @@ class epoll_backend final : public backend {
 public:
     explicit epoll_backend(completion_sink& sink) noexcept : sink_(sink) {}
     [[gnu::cold]] ~epoll_backend() override {
-        while (relays_ != nullptr) delete std::exchange(relays_, relays_->older());
+        while (relays_ != nullptr) delete exchange(relays_, relays_->older());
     }
 
     /// Gives 0, or minus an error number.
@@ -38,7 +38,7 @@ public:
     void stop(token id, bool report) noexcept override {
         const pending& stopped = requests_[id];
         if (stopped.relay != nullptr) {
-            std::exchange(requests_[id].relay, nullptr)->remove(id);
+            exchange(requests_[id].relay, nullptr)->remove(id);
             --words_;
         }
         if (!stopped.linked) return;
@@ -72,6 +72,8 @@ private:
         std::uint32_t events; // 0 when not in the set
         std::uint32_t generation;
     };
+
+    static constexpr std::size_t batch = 256;
 
     // 0 is the relays' bell.
     static std::uint32_t next(std::uint32_t generation) noexcept { return generation % UINT32_MAX + 1; }
@@ -114,7 +116,7 @@ private:
         return error;
     }
 
-    int start_word(token id, const request& what) noexcept {
+    [[gnu::cold]] int start_word(token id, const request& what) noexcept {
         if (!relay_bell_) {
             int error = relay_bell_.open();
             if (error == 0) error = set_.add(relay_bell_.get(), POLLIN, 0);
@@ -145,7 +147,7 @@ private:
         return wanted;
     }
 
-    void unlink(token id) noexcept {
+    [[gnu::noinline]] void unlink(token id) noexcept {
         index_.erase(requests_[id].fd, id);
         requests_[id].linked = false;
         --polls_;
@@ -153,16 +155,16 @@ private:
 
     int take_events(const sleep_terms& terms) {
         if (!terms.interruptible) {
-            if (terms.timeout.count() == 0) return set_.take(events_);
-            if (terms.timeout == no_timeout) return set_.take(events_, -1);
+            if (terms.timeout.count() == 0) return set_.take(events_, batch);
+            if (terms.timeout == no_timeout) return set_.take(events_, batch, -1);
             if (has_fine_timeout_) {
-                const int count = set_.take_within(events_, terms.timeout);
+                const int count = set_.take_within(events_, batch, terms.timeout);
                 if (count != -ENOSYS && count != -EPERM) return count;
                 has_fine_timeout_ = false;
             }
         }
         const int woken = terms.sleep_on(set_.get());
-        return woken < 0 ? woken : set_.take(events_);
+        return woken < 0 ? woken : set_.take(events_, batch);
     }
 
     void dispatch(const epoll_set::event& event) noexcept {
@@ -172,7 +174,7 @@ private:
         if (event.generation() != known.generation) return;
         bool used = false;
         for (token following = index_.first(fd); following != 0;) {
-            const token id = std::exchange(following, index_.next(following));
+            const token id = exchange(following, index_.next(following));
             if (const std::uint32_t found = event.events() & requests_[id].wanted) {
                 unlink(id);
                 sink_.complete(id, static_cast<int>(found));
@@ -189,7 +191,7 @@ private:
         }
     }
 
-    void collect_words() noexcept {
+    [[gnu::cold]] void collect_words() noexcept {
         relay_bell_.silence();
         for (futex_relay* relay = relays_; relay != nullptr; relay = relay->older())
             relay->collect([this](token id) {
@@ -209,7 +211,7 @@ private:
     doorbell relay_bell_;
     futex_relay* relays_ = nullptr;
     bool has_fine_timeout_ = true;
-    epoll_set::event events_[256];
+    epoll_set::event events_[batch];
 };
 
 } // namespace coselect::detail

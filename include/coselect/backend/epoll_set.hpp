@@ -37,19 +37,21 @@ public:
     void remove(int fd) const noexcept { control(EPOLL_CTL_DEL, fd, 0, 0); }
 
     /// Gives the number of events. `milliseconds` is 0 or -1.
-    [[nodiscard]] int take(std::span<event> into, int milliseconds = 0) const noexcept {
-        return sys(SYS_epoll_pwait, get(), into.data(), into.size(), milliseconds, nullptr, 0);
+    [[nodiscard]] int take(event* into, std::size_t room, int milliseconds = 0) const noexcept {
+        return sys(SYS_epoll_pwait, get(), into, room, milliseconds, nullptr, 0);
     }
 
     /// Needs Linux 5.11.
-    [[nodiscard]] int take_within(std::span<event> into, std::chrono::nanoseconds timeout) const noexcept {
+    [[nodiscard]] int take_within(event* into, std::size_t room,
+                                  std::chrono::nanoseconds timeout) const noexcept {
         constexpr long epoll_pwait2_call = 441;
         const timespec left = to_timespec(timeout);
-        return sys(epoll_pwait2_call, get(), into.data(), into.size(), &left, nullptr, 0);
+        return sys(epoll_pwait2_call, get(), into, room, &left, nullptr, 0);
     }
 
 private:
-    int control(int operation, int fd, std::uint32_t events, std::uint32_t generation) const noexcept {
+    [[gnu::noinline]] int control(int operation, int fd, std::uint32_t events,
+                                  std::uint32_t generation) const noexcept {
         epoll_event entry{events, {.u64 = std::uint64_t{generation} << 32U | static_cast<unsigned>(fd)}};
         return sys(SYS_epoll_ctl, get(), operation, fd, &entry);
     }

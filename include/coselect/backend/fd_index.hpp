@@ -23,7 +23,7 @@ public:
     [[nodiscard]] int insert(int fd, token id) noexcept {
         if (const int error = reserve_for_fd(heads_, fd)) return error;
         if (!links_.reserve(std::size_t{id} + 1)) return -ENOMEM;
-        const token next = std::exchange(heads_[fd], id);
+        const token next = exchange(heads_[fd], id);
         links_[id] = {0, next};
         links_[next].previous = id;
         return 0;

@@ -15,14 +15,14 @@ public:
 
     futex_relay(const doorbell& bell, futex_relay* older) noexcept : bell_(bell), older_(older) {}
 
-    ~futex_relay() {
+    [[gnu::cold]] ~futex_relay() {
         if (process_ != ::getpid()) return; // Never started, or left behind by a fork.
         change([this] { stopping_ = true; });
         ::pthread_join(thread_, nullptr);
     }
 
     /// Starts the thread, which takes no signals. Says whether it could.
-    [[nodiscard]] bool launch() noexcept {
+    [[nodiscard, gnu::cold]] bool launch() noexcept {
         sigset_t all;
         sigset_t before;
         ::sigfillset(&all);
@@ -46,11 +46,11 @@ public:
 
     /// The relay neither reads the word after this, nor sleeps on it and takes a wake meant for its next
     /// user.
-    void remove(token id) noexcept {
+    [[gnu::cold]] void remove(token id) noexcept {
         const std::uint32_t* word = nullptr;
         change([&] {
             for (std::uint32_t at = 0; at < count_; ++at)
-                if (entries_[at].id == id) word = std::exchange(entries_[at], entries_[--count_]).word;
+                if (entries_[at].id == id) word = exchange(entries_[at], entries_[--count_]).word;
         });
         wake_word(word);
     }
@@ -102,7 +102,7 @@ private:
         wake_word(&version_);
     }
 
-    void serve() noexcept {
+    [[gnu::cold]] void serve() noexcept {
         sleeper sleepers[capacity + 1];
         while (const std::uint32_t count = survey(sleepers)) {
             const int woken = sys(futex_waitv_call, &sleepers[0], count, 0, nullptr, 0);
@@ -114,14 +114,15 @@ private:
     }
 
     // Reports the words that changed and lists the rest. Gives 0 when the thread should end.
-    std::uint32_t survey(std::span<sleeper> sleepers) noexcept {
+    std::uint32_t survey(sleeper (&sleepers)[capacity + 1]) noexcept {
         std::uint32_t count = 0;
         bool any_changed = false;
         {
             const lock held{mutex_};
             if (stopping_) return 0;
             sleepers[count++] = {version_, &version_};
-            for (entry& watched : std::span{entries_, count_}) {
+            for (std::uint32_t at = 0; at < count_; ++at) {
+                entry& watched = entries_[at];
                 if (watched.changed) continue;
                 watched.changed = __atomic_load_n(watched.word, __ATOMIC_ACQUIRE) != watched.expected;
                 any_changed |= watched.changed;

@@ -6,7 +6,6 @@
 
 #include <sys/mman.h>
 
-#include <bit>
 #include <cstring>
 #include <new>
 #include <utility>
@@ -14,13 +13,13 @@
 namespace coselect::detail {
 
 /// Zeroed memory, or null.
-[[nodiscard]] inline void* map_pages(std::size_t bytes) noexcept {
+[[nodiscard, gnu::noinline]] inline void* map_pages(std::size_t bytes) noexcept {
     ++system_call_count;
     void* pages = ::mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     return pages == MAP_FAILED ? nullptr : pages;
 }
 
-inline void unmap_pages(void* pages, std::size_t bytes) noexcept {
+[[gnu::noinline]] inline void unmap_pages(void* pages, std::size_t bytes) noexcept {
     if (pages != nullptr) ::munmap(pages, bytes);
 }
 
@@ -40,43 +39,56 @@ struct page_allocated {
 template <class T>
 concept plain_data = std::is_trivially_copyable_v<T>;
 
-/// A growable array whose new elements are all zero bytes. Growing moves the elements.
-template <plain_data T>
-class page_array {
+/// The smallest power of two that is a page or more, and holds `bytes`, as its exponent.
+[[nodiscard]] constexpr unsigned size_rank(std::size_t bytes) noexcept {
+    return 64U - static_cast<unsigned>(__builtin_clzl((bytes - 1) | 4095U));
+}
+
+/// The part of `page_array` that is compiled only once.
+class page_block {
 public:
-    page_array() = default;
-    page_array(page_array&& other) noexcept
-        : data_(std::exchange(other.data_, nullptr)), bytes_(std::exchange(other.bytes_, 0)) {}
-    page_array& operator=(page_array&& other) noexcept {
-        std::swap(data_, other.data_);
-        std::swap(bytes_, other.bytes_);
-        return *this;
-    }
-    ~page_array() { unmap_pages(data_, bytes_); }
+    page_block() = default;
+    page_block(page_block&& other) noexcept { swap(other); }
+    page_block& operator=(page_block&& other) noexcept { return swap(other), *this; }
+    ~page_block() { unmap_pages(pages_, bytes_); }
 
-    /// Makes `size()` at least `count`. False when memory has run out.
-    [[nodiscard]] bool reserve(std::size_t count) noexcept { return count <= size() || grow(count); }
-
-    [[nodiscard]] std::size_t size() const noexcept { return bytes_ / sizeof(T); }
-    [[nodiscard]] T* data() const noexcept { return data_; }
-    template <std::integral Index>
-    [[nodiscard]] T& operator[](Index index) const noexcept {
-        return data_[index];
+protected:
+    void swap(page_block& other) noexcept {
+        pages_ = exchange(other.pages_, pages_);
+        bytes_ = exchange(other.bytes_, bytes_);
     }
 
-private:
-    [[gnu::cold]] bool grow(std::size_t count) noexcept {
-        const std::size_t bytes = std::bit_ceil((count * sizeof(T) - 1) | 4095U);
+    [[gnu::cold, gnu::noinline]] bool grow(std::size_t least) noexcept {
+        const std::size_t bytes = std::size_t{1} << size_rank(least);
         void* pages = map_pages(bytes);
         if (pages == nullptr) return false;
-        if (data_ != nullptr) std::memcpy(pages, data_, bytes_);
-        unmap_pages(std::exchange(data_, static_cast<T*>(pages)), bytes_);
+        if (pages_ != nullptr) std::memcpy(pages, pages_, bytes_);
+        unmap_pages(exchange(pages_, pages), bytes_);
         bytes_ = bytes;
         return true;
     }
 
-    T* data_ = nullptr;
+    void* pages_ = nullptr;
     std::size_t bytes_ = 0;
+};
+
+/// A growable array whose new elements are all zero bytes. Growing moves the elements.
+template <plain_data T>
+class page_array : page_block {
+public:
+    void swap(page_array& other) noexcept { page_block::swap(other); }
+
+    /// Makes `size()` at least `count`. False when memory has run out.
+    [[nodiscard]] bool reserve(std::size_t count) noexcept {
+        return count * sizeof(T) <= bytes_ || grow(count * sizeof(T));
+    }
+
+    [[nodiscard]] std::size_t size() const noexcept { return bytes_ / sizeof(T); }
+    [[nodiscard]] T* data() const noexcept { return static_cast<T*>(pages_); }
+    template <std::integral Index>
+    [[nodiscard]] T& operator[](Index index) const noexcept {
+        return static_cast<T*>(pages_)[index];
+    }
 };
 
 /// Recycles blocks of pages by size, so that a steady state maps nothing.
@@ -85,18 +97,18 @@ public:
     ~page_pool() {
         for (std::size_t rank = 0; rank < ranks; ++rank)
             while (free_[rank] != nullptr)
-                unmap_pages(std::exchange(free_[rank], free_[rank]->next), std::size_t{1} << rank);
+                unmap_pages(exchange(free_[rank], free_[rank]->next), std::size_t{1} << rank);
     }
 
     /// At least `bytes` of memory with any content, or null.
     [[nodiscard]] void* take(std::size_t bytes) noexcept {
-        const std::size_t rank = rank_of(bytes);
+        const std::size_t rank = size_rank(bytes);
         if (free_[rank] == nullptr) return map_pages(std::size_t{1} << rank);
-        return std::exchange(free_[rank], free_[rank]->next);
+        return exchange(free_[rank], free_[rank]->next);
     }
 
     void give(void* pages, std::size_t bytes) noexcept {
-        block*& head = free_[rank_of(bytes)];
+        block*& head = free_[size_rank(bytes)];
         head = new (pages) block{head};
     }
 
@@ -105,9 +117,6 @@ private:
         block* next;
     };
     static constexpr std::size_t ranks = 64;
-    static std::size_t rank_of(std::size_t bytes) noexcept {
-        return ranks - static_cast<std::size_t>(std::countl_zero((bytes - 1) | 4095U));
-    }
 
     block* free_[ranks]{};
 };

@@ -10,7 +10,6 @@
 #include <sys/select.h>
 
 #include <atomic>
-#include <bitset>
 
 namespace coselect::detail {
 
@@ -22,7 +21,7 @@ public:
     ~private_fd() { reset(); }
 
     /// Takes over `opened`, the result of a system call. Gives 0, or minus an error number.
-    [[nodiscard, gnu::cold]] int adopt(int opened) noexcept {
+    [[nodiscard, gnu::cold, gnu::noinline]] int adopt(int opened) noexcept {
         reset();
         if (opened < 0) return opened;
         const int moved = move_high(opened);
@@ -43,18 +42,18 @@ public:
     explicit operator bool() const noexcept { return slot_ != nullptr; }
 
     /// Whether the program, or a fork, has taken the number from us.
-    [[nodiscard]] bool lost() const noexcept {
+    [[nodiscard, gnu::noinline]] bool lost() const noexcept {
         return slot_ != nullptr && (!marked(get()) || slot_->load() != claim_);
     }
 
-    [[gnu::cold]] void reset() noexcept {
+    [[gnu::cold, gnu::noinline]] void reset() noexcept {
         const int ours = lost() ? -1 : get();
         drop_claim();
         if (ours >= 0) sys(SYS_close, ours);
     }
 
     /// In the child of a fork: closes those of every thread of the parent.
-    static void close_inherited() noexcept {
+    [[gnu::cold]] static void close_inherited() noexcept {
         for (auto& slot : claims)
             if (slot.load() != 0)
                 if (const int fd = number_of(slot.exchange(0)); marked(fd)) sys(SYS_close, fd);
@@ -71,21 +70,30 @@ private:
         return found == mark || (found < 0 && found != -EBADF);
     }
 
-    using low_numbers = std::bitset<2 * most_at_once>;
+    struct low_numbers {
+        static constexpr std::size_t limit = 2 * most_at_once;
+
+        void add(std::size_t fd) noexcept { words[fd / 64] |= std::uint64_t{1} << (fd % 64); }
+        [[nodiscard]] bool has(std::size_t fd) const noexcept {
+            return fd < limit && (words[fd / 64] >> (fd % 64) & 1U) != 0;
+        }
+
+        std::uint64_t words[limit / 64]{};
+    };
 
     // Spares a system call for each, which made starting a thousand reactors take seconds.
     static low_numbers claimed_numbers() noexcept {
         low_numbers claimed;
         for (const auto& slot : claims) {
             const auto fd = static_cast<std::size_t>(number_of(slot.load()));
-            if (fd != 0 && fd < claimed.size()) claimed[fd] = true;
+            if (fd != 0 && fd < low_numbers::limit) claimed.add(fd);
         }
         return claimed;
     }
 
     // Stays under FD_SETSIZE while it can: a larger descriptor table would make select(2) read past the
     // sets of programs that pass too large an nfds.
-    static int move_high(int fd) noexcept {
+    [[gnu::cold]] static int move_high(int fd) noexcept {
         rlimit limit{};
         if (const int error = sys(SYS_prlimit64, 0, RLIMIT_NOFILE, nullptr, &limit)) return error;
         const long most = limit.rlim_cur < INT_MAX ? static_cast<long>(limit.rlim_cur) : INT_MAX;
@@ -94,9 +102,8 @@ private:
             const bool last = ceiling >= most;
             int foreign = 0;
             for (long at = (last ? most : ceiling) - 1; at > fd && at > STDERR_FILENO; --at) {
-                const auto index = static_cast<std::size_t>(at);
                 // A claim may be stale, so the last pass, before giving up, asks the kernel.
-                if (!last && index < claimed.size() && claimed[index]) continue;
+                if (!last && claimed.has(static_cast<std::size_t>(at))) continue;
                 const int found = sys(SYS_fcntl, at, F_GETSIG);
                 if (found == -EBADF)
                     if (const int moved = sys(SYS_fcntl, fd, F_DUPFD_CLOEXEC, at); moved != -EMFILE)
@@ -120,7 +127,7 @@ private:
 
     void drop_claim() noexcept {
         std::uint64_t expected = claim_;
-        if (slot_ != nullptr) std::exchange(slot_, nullptr)->compare_exchange_strong(expected, 0);
+        if (slot_ != nullptr) exchange(slot_, nullptr)->compare_exchange_strong(expected, 0);
     }
 
     COSELECT_ONE_COPY static inline constinit std::atomic<std::uint64_t> claims[most_at_once]{};
@@ -135,7 +142,7 @@ class doorbell : public private_fd {
 public:
     [[nodiscard]] int open() noexcept { return adopt(sys(SYS_eventfd2, 0, EFD_CLOEXEC | EFD_NONBLOCK)); }
 
-    void ring() const noexcept {
+    [[gnu::noinline]] void ring() const noexcept {
         const std::uint64_t one = 1;
         if (lost()) return;
         while (sys(SYS_write, get(), &one, sizeof one) == -EINTR) {

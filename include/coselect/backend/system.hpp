@@ -2,6 +2,8 @@
 // leave errno alone, so they are safe in destructors, in signal handlers and beneath the shims.
 #pragma once
 
+#include <coselect/backend/exchange.hpp>
+
 #include <linux/futex.h>
 #include <poll.h>
 #include <pthread.h>
@@ -98,34 +100,34 @@ inline int poll_once(pollfd* entries, nfds_t count) noexcept {
 }
 
 /// What poll(2) says of `entries` now.
-inline int poll_now(std::span<pollfd> entries) noexcept {
-    int count = -EINTR;
-    while (count == -EINTR) count = poll_once(entries.data(), entries.size());
-    return count;
+inline int poll_now(pollfd* entries, nfds_t count) noexcept {
+    int ready = -EINTR;
+    while (ready == -EINTR) ready = poll_once(entries, count);
+    return ready;
 }
 
 /// The `revents` of one descriptor now, or minus an error number.
-[[nodiscard]] inline int poll_now(int fd, int events) noexcept {
+[[nodiscard, gnu::noinline]] inline int poll_now(int fd, int events) noexcept {
     pollfd entry{fd, static_cast<short>(events), 0};
-    const int count = poll_now({&entry, 1});
+    const int count = poll_now(&entry, 1);
     return count < 0 ? count : static_cast<unsigned short>(entry.revents);
 }
 
 /// Wakes all that sleep on `word`, in any process. The kernel does not read the word, which may be gone.
-inline void wake_word(const std::uint32_t* word) noexcept {
+[[gnu::noinline]] inline void wake_word(const std::uint32_t* word) noexcept {
     while (sys(SYS_futex, word, FUTEX_WAKE, INT_MAX) == -EINTR) {
     }
 }
 
 /// Writes one line to standard error without allocating.
-template <std::convertible_to<std::string_view>... Parts>
-[[gnu::cold]] void report(const Parts&... parts) noexcept {
-    for (const std::string_view part : {std::string_view{"coselect: "}, std::string_view{parts}..., {"\n"}})
-        sys(SYS_write, STDERR_FILENO, part.data(), part.size());
+template <std::convertible_to<const char*>... Parts>
+[[gnu::cold]] void report(Parts... parts) noexcept {
+    const char* const all[] = {"coselect: ", parts..., "\n"};
+    for (const char* part : all) sys(SYS_write, STDERR_FILENO, part, __builtin_strlen(part));
 }
 
 /// For misuse found where nothing can be thrown.
-[[noreturn]] inline void abort_with(std::string_view why) noexcept {
+[[noreturn, gnu::cold]] inline void abort_with(const char* why) noexcept {
     report(why);
     std::abort();
 }

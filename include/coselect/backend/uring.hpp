@@ -126,7 +126,7 @@ private:
         return !what.polls() || (what.value & claimed_falsely) == 0;
     }
 
-    void park(token id) noexcept {
+    [[gnu::noinline]] void park(token id) noexcept {
         requests_[id].state = phase::parked;
         parking_.start(id, requests_[id].what);
     }
@@ -142,7 +142,7 @@ private:
         return nullptr;
     }
 
-    [[gnu::hot]] int submit(token id) noexcept {
+    [[gnu::hot, gnu::noinline]] int submit(token id) noexcept {
         int error = 0;
         io_uring_sqe* entry = next_entry(error);
         if (entry == nullptr) return error;
@@ -196,7 +196,7 @@ private:
     }
 
     // Removing a poll is quicker than cancelling it, and less sure.
-    void cancel_stopping(bool remove_polls) noexcept {
+    [[gnu::noinline]] void cancel_stopping(bool remove_polls) noexcept {
         for (token link = first_stopping_; link != 0; link = requests_[link - 1].next_stopping) {
             if (requests_[link - 1].state != phase::stopping) continue;
             int error = 0;
@@ -210,7 +210,7 @@ private:
     }
 
     // Brings out every completion that the kernel has ready.
-    void catch_up() noexcept {
+    [[gnu::noinline]] void catch_up() noexcept {
         reap();
         for (int round = 0; round < 4096 && (backlog_ || queue_.withholding()); ++round) {
             queue_.enter();
@@ -253,10 +253,10 @@ private:
     }
 
     void drain_parking() noexcept {
-        if (std::exchange(parking_ready_, false)) parking_ready_ = parking_.wait({}) == -EINTR;
+        if (exchange(parking_ready_, false)) parking_ready_ = parking_.wait({}) == -EINTR;
     }
 
-    [[gnu::hot]] unsigned reap() noexcept {
+    [[gnu::hot, gnu::noinline]] unsigned reap() noexcept {
         const unsigned count = queue_.reap([this](const io_uring_cqe& done) { handle(done); });
         resolve_doubts();
         reaped_ += count;

@@ -12,14 +12,14 @@ public:
     static constexpr std::uint16_t group = 0;
 
     explicit uring_buffers(page_pool& pool) noexcept : pool_(pool) {}
-    ~uring_buffers() {
+    [[gnu::cold]] ~uring_buffers() {
         for (chunk* offered : offered_)
             if (offered != nullptr) offered->give_back(pool_);
     }
 
     /// Registers the buffer ring, unless that has been tried. Says whether there is one.
     [[nodiscard]] bool open(const uring_queue& queue) noexcept {
-        if (std::exchange(tried_, true) || !queue.receives_multishot() || !ring_.reserve(count)) return open_;
+        if (exchange(tried_, true) || !queue.receives_multishot() || !ring_.reserve(count)) return open_;
         io_uring_buf_reg description{};
         description.ring_addr = reinterpret_cast<std::uintptr_t>(ring_.data());
         description.ring_entries = count;
@@ -39,11 +39,11 @@ public:
     [[nodiscard]] chunk& take(std::uint16_t id, std::uint32_t size) noexcept {
         vacant_[vacancies_++] = id;
         offered_[id]->end = size;
-        return *std::exchange(offered_[id], nullptr);
+        return *exchange(offered_[id], nullptr);
     }
 
     /// Called once a turn, which bounds what one stream can receive before it is paused.
-    void refill() noexcept {
+    [[gnu::noinline]] void refill() noexcept {
         if (vacancies_ == 0) return;
         // Not through io_uring_buf_ring: in C++, liburing 2.3 puts its array at the wrong offset.
         std::uint16_t& shared_tail = ring_[0].resv;

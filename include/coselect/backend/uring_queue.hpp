@@ -43,7 +43,7 @@ public:
     void release() noexcept {
         fd_.reset();
         ring_.ring_fd = ring_.enter_ring_fd = -1;
-        if (std::exchange(mapped_, false)) ::io_uring_queue_exit(&ring_);
+        if (exchange(mapped_, false)) ::io_uring_queue_exit(&ring_);
     }
 
     [[nodiscard]] const private_fd& fd() const noexcept { return fd_; }
@@ -77,7 +77,7 @@ public:
 
     /// Submits, and waits within `terms` for `completions`. An error of the wait is reported only when
     /// there was nothing to submit.
-    [[gnu::hot]] int enter(unsigned completions = 0, const sleep_terms& terms = {}) {
+    [[gnu::hot, gnu::noinline]] int enter(unsigned completions = 0, const sleep_terms& terms = {}) {
         constexpr unsigned no_iowait_feature = 1U << 17U; // Linux 6.15
         constexpr unsigned no_iowait_flag = 1U << 7U;
         ring_.sq.sqe_head = position();

@@ -8,8 +8,8 @@ namespace coselect::detail {
 /// Why a reactor could not start: `what`, then `value`, then the text of `error`. Needs no allocation.
 struct start_failure {
     int error = 0;
-    std::string_view what = {};
-    std::string_view value = {};
+    const char* what = "";
+    const char* value = "";
     /// The user asked for something that cannot be had, as against a resource running out.
     bool misconfigured = false;
 };
@@ -24,8 +24,8 @@ public:
         asked_ = wanted.backend;
         from_environment_ = asked_ == backend_kind::automatic;
         if (!from_environment_) return {};
-        const std::string_view name = environment("COSELECT_BACKEND");
-        const std::optional<backend_kind> parsed = parse_backend(name);
+        const char* name = environment("COSELECT_BACKEND");
+        const result<backend_kind> parsed = parse_backend(name);
         if (!parsed) return {EINVAL, "COSELECT_BACKEND must be auto, io_uring or epoll, not ", name, true};
         asked_ = *parsed;
         return {};
@@ -38,7 +38,7 @@ public:
             backend* ring = opened(new uring_backend{sink, pool}, ring_error_, pollable_, frugal_);
             if (ring != nullptr) return ring;
             if (asked_ == backend_kind::io_uring) {
-                failure = {ring_error_, "io_uring was asked for and cannot start", {}, ring_error_ != EMFILE};
+                failure = {ring_error_, "io_uring was asked for and cannot start", "", ring_error_ != EMFILE};
                 return nullptr;
             }
         }

@@ -117,11 +117,7 @@ inline void block_thread(operation& waiting, const sigset_t* mask, signal_hold& 
     for (;;) {
         const sleep_terms terms{no_timeout, true, top_level, mask != nullptr ? mask : &signals.usual_mask()};
         const int error = home.closed() ? -EAGAIN : sleep_in(waiting, terms, !top_level);
-        if (error != 0) {
-            const busy_scope busy;
-            waiting.fail(error);
-            return;
-        }
+        if (error != 0) return waiting.fail(error);
         if (waiting.linked() && waiting.advance()) return;
         if (!top_level || !home.has_ready_jobs()) continue;
         signals.let_go();
@@ -143,18 +139,17 @@ inline void block_host(operation& waiting, const sigset_t* mask, hosted_stack& h
 }
 
 inline void block_on(operation& waiting, const sigset_t* mask, backend_use use) {
-    if (this_thread.busy) return waiting.refuse(-EAGAIN);
+    if (this_thread.busy) return waiting.fail(-EAGAIN);
     if (hosted_stack* host = current_host()) {
         loop* home = loop_for_shim();
-        if (home == nullptr) return waiting.refuse(-EAGAIN);
+        if (home == nullptr) return waiting.fail(-EAGAIN);
         if (!waiting.begin(*home)) block_host(waiting, mask, *host);
         return waiting.abandon();
     }
     signal_hold signals;
     loop* home = loop_for_shim(use);
-    if (home == nullptr) return waiting.refuse(-EAGAIN);
-    std::optional<borrowed_turns> borrowed;
-    if (at_top_level()) borrowed.emplace();
+    if (home == nullptr) return waiting.fail(-EAGAIN);
+    const borrowed_turns borrowed{at_top_level()};
     if (!waiting.begin(*home)) block_thread(waiting, mask, signals);
     waiting.abandon();
 }

@@ -34,7 +34,7 @@ public:
         return nullptr;
     }
 
-    [[gnu::cold]] ~loop() {
+    [[gnu::cold, gnu::noinline]] ~loop() {
         close();
         while (const service* owned = services_.pop_front()) delete owned;
     }
@@ -42,13 +42,13 @@ public:
     // Waits hold references, so that they are safe to destroy after their reactor has gone.
     void hold() noexcept { ++references_; }
     void release() noexcept {
-        if (--references_ == 0) delete this;
+        if (--references_ == 0) destroy();
     }
     /// Whether any task or wait is alive on it.
     [[nodiscard]] bool in_use() const noexcept { return references_ > 1; }
 
     /// Gives up the kernel's side. What waits on it never resumes.
-    void close() noexcept {
+    [[gnu::noinline]] void close() noexcept {
         const busy_scope busy;
         drop_backend();
         outer_set_.reset();
@@ -74,7 +74,7 @@ public:
     [[nodiscard]] const time_point* virtual_clock() const noexcept { return virtual_ ? &clock_ : nullptr; }
     [[nodiscard]] int descriptor() const noexcept { return outer_set_.get(); }
 
-    void schedule(job& ready) noexcept {
+    [[gnu::noinline]] void schedule(job& ready) noexcept {
         jobs_.push(ready);
         stir();
     }
@@ -126,7 +126,7 @@ public:
         return true;
     }
     [[nodiscard]] int rouse_backend() noexcept {
-        return std::exchange(resting_in_wait_, 0) == waits ? repair() : 0;
+        return exchange(resting_in_wait_, 0) == waits ? repair() : 0;
     }
 
     /// If the backend rests, has the loop sleep on `set` instead, and wake `sleeper` when that is readable.
@@ -192,7 +192,7 @@ public:
     }
 
     /// Leaves all in order for another loop to sleep on `descriptor()`.
-    void park() {
+    [[gnu::noinline]] void park() {
         const busy_scope busy;
         if (!embedded_ || backend_ == nullptr || closed()) return;
         int error = 0;
@@ -214,10 +214,11 @@ private:
     static inline char kind = 0;
 
     loop() = default;
+    [[gnu::cold, gnu::noinline]] void destroy() noexcept { delete this; }
 
     [[gnu::cold]] start_failure configure(const options& wanted, bool for_shim) noexcept {
-        const std::string_view keep_setting = environment("COSELECT_KEEP");
-        const std::optional<bool> keep = wanted.keep ? wanted.keep : parse_switch(keep_setting);
+        const char* keep_setting = environment("COSELECT_KEEP");
+        const result<bool> keep = wanted.keep ? *wanted.keep : parse_switch(keep_setting);
         if (!keep) return {EINVAL, "COSELECT_KEEP must be 0 or 1, not ", keep_setting, true};
         keeps_ = *keep;
         embedded_ = wanted.embedded;
@@ -240,18 +241,18 @@ private:
 
     // The backend's descriptor alone would fall quiet when a cancellation between turns reaps its
     // completions. The bell stays readable until the next turn.
-    int open_outer_set() noexcept {
+    [[gnu::cold]] int open_outer_set() noexcept {
         int error = outer_set_ && !outer_set_.lost() ? 0 : outer_set_.open();
         if (error == 0) error = outer_set_.add(backend_->descriptor(), POLLIN, 0);
         return error != 0 ? error : outer_set_.add(jobs_.bell.get(), POLLIN, 0);
     }
 
-    [[gnu::cold]] void drop_backend() noexcept {
+    [[gnu::cold, gnu::noinline]] void drop_backend() noexcept {
         // Closing a ring lets go of its files only later, so stop the requests first.
         if (backend_ != nullptr && !inherited() && !backend_->damaged()) watches_.stop_all();
-        delete std::exchange(backend_, nullptr);
+        delete exchange(backend_, nullptr);
         watches_.attach(nullptr);
-        watches_.close(std::exchange(bell_watch_, 0));
+        watches_.close(exchange(bell_watch_, 0));
         jobs_.bell.reset();
     }
 
@@ -323,7 +324,7 @@ class loop_ref {
 public:
     loop_ref() = default;
     explicit loop_ref(loop& held) noexcept : loop_(&held) { held.hold(); }
-    loop_ref(loop_ref&& other) noexcept : loop_(std::exchange(other.loop_, nullptr)) {}
+    loop_ref(loop_ref&& other) noexcept : loop_(exchange(other.loop_, nullptr)) {}
     loop_ref& operator=(loop_ref&& other) noexcept {
         std::swap(loop_, other.loop_);
         return *this;

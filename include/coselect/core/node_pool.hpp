@@ -9,7 +9,7 @@ template <class Node>
 class node_pool : immovable {
 public:
     ~node_pool() {
-        while (slabs_ != nullptr) delete std::exchange(slabs_, slabs_->older);
+        while (slabs_ != nullptr) delete exchange(slabs_, slabs_->older);
     }
 
     /// A node as it was given back, or a new one. Null if memory has run out.
@@ -17,7 +17,7 @@ public:
         if (free_.empty()) {
             slab* added = new slab;
             if (added == nullptr) return nullptr;
-            added->older = std::exchange(slabs_, added);
+            added->older = exchange(slabs_, added);
             for (Node& node : added->nodes) free_.push_back(node);
         }
         return free_.pop_front();

@@ -11,47 +11,31 @@
 
 namespace coselect::detail {
 
-/// A wait, whatever its sources.
+/// Takes the names of a wait's sources, for the task dump.
+class name_sink {
+public:
+    virtual void add(const char* name) = 0;
+    void add(std::string_view name) { add(std::string{name}.c_str()); }
+
+protected:
+    ~name_sink() = default;
+};
+
+/// A wait, whatever its sources. Coroutines reach the virtual functions only by their final type: g++ would
+/// otherwise optimise those of every kind of wait, in case they were called, in every program.
 class operation : public waiter {
 public:
     /// Says whether the wait has ended already.
-    [[nodiscard, gnu::hot]] bool begin(loop& home) noexcept {
-        const busy_scope busy;
-        home_ = loop_ref{home};
-        ++home.waits;
-        home.stir();
-        return advance();
-    }
-
+    [[nodiscard]] bool begin(loop& home) noexcept { return enter(home), advance(); }
     /// Carries on after a wake-up. Says whether the wait has ended.
-    [[nodiscard]] bool advance() noexcept {
-        const busy_scope busy;
-        if (!ended_) ended_ = interrupted_ ? fail(-EINTR) : step();
-        return ended_;
-    }
+    [[nodiscard]] virtual bool advance() noexcept = 0;
+    /// Cancels whatever is pending and lets go of the reactor.
+    virtual void abandon() noexcept = 0;
 
-    /// Ends the wait with an error number, negated.
-    bool fail(int error) noexcept {
-        withdraw();
-        failure_ = to_errc(error);
-        return ended_ = true;
-    }
-
-    /// `fail` for a wait that has not begun.
-    void refuse(int error) noexcept { failure_ = to_errc(error); }
+    /// Gives the wait an error number, negated. One that has begun must then be abandoned.
+    void fail(int error) noexcept { failure_ = to_errc(error); }
 
     [[nodiscard]] bool ended() const noexcept { return ended_; }
-
-    /// Cancels whatever is pending and lets go of the reactor.
-    [[gnu::hot]] void abandon() noexcept {
-        if (!home_) return;
-        if (home_->on_other_thread()) abort_with("a waiting task was destroyed on another thread");
-        const busy_scope busy;
-        if (!ended_) withdraw();
-        if (resumes_.owner != nullptr) resumes_.owner->waiting = nullptr;
-        home_->jobs().remove(*this);
-        home_ = {};
-    }
 
     /// Has the reactor resume `suspended` once the wait has ended, on a later turn if it has already.
     void resume_later(continuation suspended) noexcept {
@@ -70,29 +54,34 @@ public:
         home_->listen(listener);
     }
 
-    [[gnu::hot]] void run() final {
-        __builtin_prefetch(resumes_.owner);
-        if (advance() && resumes_.handle) resume(resumes_);
-    }
-
-    /// Appends what it waits for.
-    virtual void describe(std::string& text) const = 0;
+    /// Names what it waits for.
+    virtual void describe(name_sink& names) const = 0;
 
 protected:
+    explicit operation(action runs) noexcept : waiter(runs) {}
     ~operation() = default;
 
-    [[gnu::cold, gnu::noinline]] static void append_name(std::string& text, std::size_t start,
-                                                         std::string_view name) {
-        if (!name.empty()) text.append(text.size() == start ? "" : ", ").append(name);
+    [[gnu::hot]] void enter(loop& home) noexcept {
+        const busy_scope busy;
+        home_ = loop_ref{home};
+        ++home.waits;
+        home.stir();
     }
 
-    virtual bool step() noexcept = 0;
-    virtual void withdraw() noexcept = 0;
+    /// Whether it has begun and not been abandoned.
+    [[nodiscard]] bool entered() const noexcept {
+        if (home_ && home_->on_other_thread()) abort_with("a waiting task was destroyed on another thread");
+        return static_cast<bool>(home_);
+    }
+
+    [[gnu::hot, gnu::noinline]] void leave() noexcept {
+        if (resumes_.owner != nullptr) resumes_.owner->waiting = nullptr;
+        home_->jobs().remove(*this);
+        home_ = {};
+    }
 
     [[no_unique_address]] result<void> failure_; // The next three fit in its padding.
     std::uint16_t queried_ = 0;                  // The first so many sources have a query pending.
-
-private:
     bool interrupted_ = false;
     bool ended_ = false;
     continuation resumes_;
@@ -114,8 +103,24 @@ public:
 
     template <class... Args>
     explicit wait_operation(std::in_place_t /*unused*/, Args&&... sources)
-        : sources_(std::in_place, std::forward<Args>(sources)...) {}
+        : operation(run), sources_(std::in_place, std::forward<Args>(sources)...) {}
     ~wait_operation() { abandon(); }
+
+    [[nodiscard, gnu::hot, gnu::noinline]] bool advance() noexcept final {
+        const busy_scope busy;
+        if (ended_) return true;
+        if (!interrupted_) return ended_ = step();
+        fail(-EINTR);
+        withdraw();
+        return ended_ = true;
+    }
+
+    void abandon() noexcept final {
+        if (!entered()) return;
+        const busy_scope busy;
+        if (!ended_) withdraw();
+        leave();
+    }
 
     /// Which sources are ready, once the wait has ended. Rethrows what a query threw.
     result<ready_set> status() const {
@@ -125,13 +130,12 @@ public:
         return ready_;
     }
 
-    [[gnu::cold]] void describe(std::string& text) const final {
-        const std::size_t start = text.size();
+    [[gnu::cold]] void describe(name_sink& names) const final {
         sources_.for_each([&](const auto& each, std::size_t) {
             if constexpr (requires { each.describe(); })
-                append_name(text, start, each.describe());
+                names.add(each.describe());
             else
-                append_name(text, start, "a user's source");
+                names.add("a user's source");
         });
     }
 
@@ -139,7 +143,13 @@ protected:
     mutable pack<Sources...> sources_;
 
 private:
-    [[gnu::hot]] bool step() noexcept final {
+    [[gnu::hot]] static void run(job& ready) {
+        auto& self = static_cast<wait_operation&>(ready);
+        __builtin_prefetch(self.resumes_.owner);
+        if (self.advance() && self.resumes_.handle) resume(self.resumes_);
+    }
+
+    bool step() noexcept {
         if (queried_ != 0) {
             cancel_rest();
             if (decided()) return conclude();
@@ -195,7 +205,7 @@ private:
         queried_ = 0;
     }
 
-    void withdraw() noexcept final {
+    [[gnu::noinline]] void withdraw() noexcept {
         sources_.for_each([this](auto& each, std::size_t index) {
             if (index < queried_) withdraw_one(each);
         });
@@ -239,7 +249,8 @@ public:
     using wait_operation<Sources...>::wait_operation;
 
     [[nodiscard]] bool await_ready() {
-        return this->begin(current_loop()) && (this_thread.active == nullptr || --this_thread.budget >= 0);
+        this->enter(current_loop());
+        return this->advance() && (this_thread.active == nullptr || --this_thread.budget >= 0);
     }
 
     template <class Promise>

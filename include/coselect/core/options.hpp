@@ -1,9 +1,11 @@
 #pragma once
 
+#include <coselect/core/result.hpp>
+
 #include <cstdint>
 #include <cstdlib>
+#include <cstring>
 #include <optional>
-#include <string_view>
 
 namespace coselect {
 
@@ -27,22 +29,22 @@ struct options {
 namespace detail {
 
 /// Empty if unset.
-[[nodiscard]] inline std::string_view environment(const char* name) noexcept {
+[[nodiscard]] inline const char* environment(const char* name) noexcept {
     const char* value = std::getenv(name);
     return value == nullptr ? "" : value;
 }
 
-[[nodiscard]] inline std::optional<backend_kind> parse_backend(std::string_view name) noexcept {
-    if (name.empty() || name == "auto") return backend_kind::automatic;
-    if (name == "io_uring") return backend_kind::io_uring;
-    if (name == "epoll") return backend_kind::epoll;
-    return std::nullopt;
+[[nodiscard]] inline result<backend_kind> parse_backend(const char* name) noexcept {
+    if (*name == 0 || std::strcmp(name, "auto") == 0) return backend_kind::automatic;
+    if (std::strcmp(name, "io_uring") == 0) return backend_kind::io_uring;
+    if (std::strcmp(name, "epoll") == 0) return backend_kind::epoll;
+    return std::errc::invalid_argument;
 }
 
-[[nodiscard]] inline std::optional<bool> parse_switch(std::string_view value) noexcept {
-    if (value.empty() || value == "0") return false;
-    if (value == "1") return true;
-    return std::nullopt;
+[[nodiscard]] inline result<bool> parse_switch(const char* value) noexcept {
+    if (*value == 0 || std::strcmp(value, "0") == 0) return false;
+    if (std::strcmp(value, "1") == 0) return true;
+    return std::errc::invalid_argument;
 }
 
 } // namespace detail

@@ -2,6 +2,7 @@
 
 #include <coselect/core/loop.hpp>
 #include <coselect/core/result.hpp>
+#include <coselect/core/text.hpp>
 
 #include <stdexcept>
 #include <string>
@@ -11,27 +12,38 @@ namespace coselect {
 namespace detail {
 class thread_reactor;
 
+[[noreturn, gnu::cold, gnu::noinline]] inline void throw_misuse(const char* why) {
+    throw std::logic_error{text{"coselect: %s", why}.c_str()};
+}
+
 inline void require_outside_task(const char* what) {
-    if (current_activation() != nullptr)
-        throw std::logic_error{std::string{"coselect: "} + what + " inside a task; use co_await"};
+    if (current_activation() != nullptr) throw_misuse(text{"%s inside a task; use co_await", what}.c_str());
 }
 
 [[noreturn, gnu::cold]] inline void throw_failure(const start_failure& failure) {
-    throw std::system_error{failure.error, std::generic_category(),
-                            std::string{"coselect: "}.append(failure.what).append(failure.value)};
+    std::system_error error{failure.error, std::generic_category()};
+    // The constructor that takes a message joins strings in the header.
+    static_cast<std::runtime_error&>(error) =
+        std::runtime_error{text{"coselect: %s%.128s: %s", failure.what, failure.value, error.what()}.c_str()};
+    throw error;
 }
 
 inline loop& current_loop();
 
 /// Lives while something other than `run_ready` drives the reactor. A loop that embeds it knows nothing of
 /// those turns, so it is called back for one more.
-struct borrowed_turns : immovable {
+class borrowed_turns : immovable {
+public:
+    explicit borrowed_turns(bool any = true) noexcept : any_(any) {}
     ~borrowed_turns() {
         loop* running = this_thread.current_loop;
-        if (running == nullptr) return;
+        if (running == nullptr || !any_) return;
         running->park();
         running->stir();
     }
+
+private:
+    bool any_;
 };
 
 /// One turn of `driven`, which sleeps until something happens unless `timeout` is zero.
@@ -59,7 +71,7 @@ public:
     explicit reactor(const options& wanted = {}) : options_(wanted) {
         detail::require_outside_task("a reactor was made");
         engine();
-        outer_ = std::exchange(detail::this_thread.current_reactor, this);
+        outer_ = detail::exchange(detail::this_thread.current_reactor, this);
         install();
         loop_->park();
     }
@@ -98,7 +110,7 @@ public:
     /// For another loop to watch: call `run_ready()` when this is readable or `next_deadline()` has come.
     /// Throws `std::logic_error` unless the reactor was made with `options::embedded`.
     [[nodiscard]] int descriptor() const {
-        if (!options_.embedded) throw std::logic_error{"coselect: descriptor() needs options::embedded"};
+        if (!options_.embedded) detail::throw_misuse("descriptor() needs options::embedded");
         return engine().descriptor();
     }
 
@@ -113,8 +125,7 @@ public:
     void run_ready() {
         detail::require_outside_task("run_ready() was called");
         if (detail::this_thread.current_reactor != this)
-            throw std::logic_error{
-                "coselect: run_ready() on a reactor that is not this thread's current one"};
+            detail::throw_misuse("run_ready() on a reactor that is not this thread's current one");
         const detail::activation driving;
         detail::turn(detail::current_loop(), {});
         detail::current_loop().park();
@@ -144,7 +155,7 @@ private:
     void drop() const noexcept {
         if (loop_ == nullptr) return;
         loop_->close();
-        std::exchange(loop_, nullptr)->release();
+        detail::exchange(loop_, nullptr)->release();
     }
 
     static void install() noexcept {
@@ -176,7 +187,8 @@ public:
     }
 
     /// The thread's loop; null, with `failure` set, if it cannot start.
-    [[nodiscard]] static loop* start(bool for_shim, start_failure& failure) noexcept {
+    [[nodiscard, gnu::cold, gnu::noinline]] static loop* start(bool for_shim,
+                                                               start_failure& failure) noexcept {
         const busy_scope busy;
         return get().try_engine(for_shim, failure);
     }

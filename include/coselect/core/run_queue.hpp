@@ -9,15 +9,23 @@ namespace coselect::detail {
 /// Something that the reactor runs on a later turn.
 class job : public list_node<job> {
 public:
-    virtual void run() = 0;
+    void run() { action_(*this); }
 
 protected:
+    /// In place of a virtual function, for the reason given at `operation`.
+    using action = void (*)(job&);
+
+    explicit job(action runs) noexcept : action_(runs) {}
     ~job() = default;
+
+private:
+    action action_;
 };
 
 /// A job that other threads can make ready.
 class postable_job : public job {
 protected:
+    using job::job;
     ~postable_job() = default;
 
 private:
@@ -54,7 +62,7 @@ public:
     }
 
     /// Nobody may be posting `unwanted` meanwhile.
-    [[gnu::hot]] void remove(postable_job& unwanted) noexcept {
+    [[gnu::hot, gnu::noinline]] void remove(postable_job& unwanted) noexcept {
         if (unwanted.next_posted_.load(std::memory_order_acquire) != nullptr) take_posts();
         unwanted.unlink();
     }
@@ -73,7 +81,7 @@ public:
         take_posts();
     }
 
-    [[gnu::hot]] void take_posts() noexcept {
+    [[gnu::hot, gnu::noinline]] void take_posts() noexcept {
         if (inbox_.load(std::memory_order_relaxed) == nullptr) return;
         for (postable_job* ready = inbox_.exchange(nullptr); ready != nullptr;) {
             postable_job* older = ready->next_posted_.exchange(nullptr);

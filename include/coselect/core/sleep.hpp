@@ -44,16 +44,17 @@ public:
     }
 
     void withdraw() noexcept {
-        if (waiter_ != nullptr) std::exchange(waiter_, nullptr)->home().timers().erase(*this);
+        if (waiter_ != nullptr) exchange(waiter_, nullptr)->home().timers().erase(*this);
     }
 
     static void outcome(const result<bool>& status) { status.value(); }
 
-    [[nodiscard, gnu::cold]] std::string describe() const {
+    [[nodiscard, gnu::cold]] text describe() const {
         const deadline limit{when()};
-        if (limit.is_forever()) return {};
-        const auto left = std::chrono::ceil<std::chrono::milliseconds>(limit.remaining());
-        return "deadline in " + std::to_string(left.count()) + " ms";
+        const long left = limit.remaining().count();
+        return limit.is_forever()
+                   ? text{}
+                   : text{"deadline in %ld ms", left / 1'000'000 + (left % 1'000'000 != 0 ? 1 : 0)};
     }
 
 protected:
@@ -98,7 +99,7 @@ public:
     }
     static void withdraw() noexcept {}
     static void outcome(const result<bool>& /*status*/) noexcept {}
-    [[nodiscard]] static std::string describe() { return "the next turn"; }
+    [[nodiscard]] static const char* describe() { return "the next turn"; }
 };
 
 } // namespace detail

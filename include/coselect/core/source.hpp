@@ -21,6 +21,7 @@ public:
     [[gnu::hot]] void notice(token /*id*/) noexcept override { wake(); }
 
 protected:
+    using postable_job::postable_job;
     ~waiter() = default;
 
     loop_ref home_;

@@ -14,22 +14,22 @@ public:
     [[nodiscard]] bool doomed() const noexcept { return next_doomed_ != this; }
 
     /// Destroys it now or, if it is running, when it next suspends.
-    void dismiss() noexcept {
+    [[gnu::noinline]] void dismiss() noexcept {
         if (doomed()) return;
         next_doomed_ = nullptr;
         if (!running()) return destroy();
-        next_doomed_ = std::exchange(this_thread.doomed, this);
+        next_doomed_ = exchange(this_thread.doomed, this);
         this_thread.budget = 0;
     }
 
     /// Destroys the dismissed strands that have stopped running.
-    static void reap() noexcept {
+    [[gnu::noinline]] static void reap() noexcept {
         for (strand** link = &this_thread.doomed; *link != nullptr;) {
             if ((*link)->running() || (*link)->outlasts_a_doomed_one()) {
                 link = &(*link)->next_doomed_;
                 continue;
             }
-            std::exchange(*link, (*link)->next_doomed_)->destroy();
+            exchange(*link, (*link)->next_doomed_)->destroy();
             link = &this_thread.doomed;
         }
     }
@@ -88,7 +88,7 @@ struct continuation {
 [[gnu::hot]] inline void resume(continuation first) {
     {
         activation active{first.owner};
-        for (active.running = first.handle; active.running; active.running = std::exchange(active.next, {})) {
+        for (active.running = first.handle; active.running; active.running = exchange(active.next, {})) {
             active.running.resume();
             if (first.owner != nullptr && first.owner->doomed()) break;
         }

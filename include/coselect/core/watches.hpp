@@ -28,7 +28,7 @@ struct watch {
 class watch_table final : public completion_sink, immovable {
 public:
     /// Ends all pending watches, and sends later ones to `replacement`, which may be null.
-    void attach(backend* replacement) noexcept {
+    [[gnu::noinline]] void attach(backend* replacement) noexcept {
         backend_ = replacement;
         for (token id = 1; id <= used_; ++id)
             if (watches_[id].pending) complete(id, -ECANCELED);
@@ -44,7 +44,7 @@ public:
     [[nodiscard, gnu::hot]] token open(watcher& owner, const request& what, token sibling = 0,
                                        std::uint32_t tag = 0) noexcept {
         if (free_ == 0 && !watches_.reserve(std::size_t{used_} + 2)) return 0;
-        const token id = free_ == 0 ? ++used_ : std::exchange(free_, watches_[free_].sibling);
+        const token id = free_ == 0 ? ++used_ : exchange(free_, watches_[free_].sibling);
         int error = what.kind == request_kind::word ? 0 : index_.insert(what.fd, id);
         watches_[id] = {&owner, error == 0 ? what.fd : -1, 0, sibling, tag & INT_MAX, true};
         ++pending_;
@@ -69,12 +69,12 @@ public:
             if (closed.fd >= 0) index_.erase(closed.fd, first);
             end(closed);
             closed.owner = nullptr;
-            first = std::exchange(closed.sibling, std::exchange(free_, first));
+            first = exchange(closed.sibling, exchange(free_, first));
         }
     }
 
     /// Gives the last outcome.
-    int close(token first, bool report = false) noexcept {
+    [[gnu::noinline]] int close(token first, bool report = false) noexcept {
         int outcome = 0;
         close(first, report, [&](const watch& closed) { outcome = closed.outcome; });
         return outcome;
@@ -88,7 +88,7 @@ public:
         for (token id = index_.first(fd); id != 0; id = index_.next(id)) complete(id, -EBADF);
     }
 
-    [[gnu::hot]] void complete(token id, int outcome) noexcept override {
+    [[gnu::hot, gnu::noinline]] void complete(token id, int outcome) noexcept override {
         watch& ended = watches_[id];
         end(ended);
         ended.outcome = outcome;

@@ -72,7 +72,7 @@ namespace detail {
 template <class = void> // g++ 12 compiles every coroutine that is no template, used or not.
 task<result<owned_fd>> accept(int listener, deadline limit = forever) {
     co_await sleep_for(std::chrono::seconds{0}); // Yields now and then, if the queue is never empty.
-    std::optional<deadline> patience;
+    deadline patience = forever;
     detail::backoff retries;
     for (;;) {
         const int accepted = detail::try_accept(listener);
@@ -82,11 +82,11 @@ task<result<owned_fd>> accept(int listener, deadline limit = forever) {
             if (limit.expired()) co_return std::errc::timed_out;
             const result<short> woken = co_await readable(listener, limit);
             if (!woken) co_return woken.error();
-            patience.reset();
+            patience = forever;
             continue;
         }
-        if (!patience) patience = std::chrono::milliseconds{100};
-        if (!detail::is_exhaustion(accepted) || patience->expired() || limit.expired())
+        if (patience.is_forever()) patience = std::chrono::milliseconds{100};
+        if (!detail::is_exhaustion(accepted) || patience.expired() || limit.expired())
             co_return detail::to_errc(accepted);
         // A wait for no events, and not a sleep, so that `close_fd` ends it before the number is reused.
         const result<short> paused = co_await ready(listener, 0, retries.next_try(limit));

@@ -16,7 +16,7 @@ class read_ahead;
 class stream_brake final : public service {
 public:
     explicit stream_brake(loop& /*home*/) noexcept {}
-    void prepare(bool will_sleep) noexcept override;
+    inline void prepare(bool will_sleep) noexcept override;
 
     list<read_ahead> overfull;
 };
@@ -41,7 +41,7 @@ public:
 
     [[nodiscard]] loop& home() const noexcept { return *home_; }
     [[nodiscard]] std::size_t size() const noexcept { return bytes_.size(); }
-    [[nodiscard]] bool ready() const noexcept { return size() != 0 || ending_.has_value(); }
+    [[nodiscard]] bool ready() const noexcept { return size() != 0 || ending_ != going_on; }
 
     /// True if ready; else `waiting` is woken when it may be.
     [[nodiscard]] bool query(reader& waiting) noexcept {
@@ -64,11 +64,11 @@ public:
     [[nodiscard]] long take(std::span<std::byte> into) noexcept {
         if (size() != 0 || into.empty()) return static_cast<long>(bytes_.take(into));
         // As with recv, the kernel reports an error once, and is asked again by the next read.
-        return std::exchange(ending_, std::nullopt).value_or(-EAGAIN);
+        return ready() ? exchange(ending_, going_on) : -EAGAIN;
     }
 
     /// The kernel neither holds the socket nor takes bytes from it after this.
-    void pause() noexcept { home_->watches().close(std::exchange(watch_, 0)); }
+    void pause() noexcept { home_->watches().close(exchange(watch_, 0)); }
 
     /// `pause`, when there may be readers: they must start it again.
     void stop() noexcept {
@@ -95,6 +95,8 @@ public:
     }
 
 private:
+    static constexpr int going_on = 1;
+
     static bool passing(int error) noexcept {
         return error == -ENOBUFS || error == -EAGAIN || error == -EINTR;
     }
@@ -134,7 +136,7 @@ private:
     chunk_queue bytes_;
     list<reader> readers_;
     stream_brake* brake_ = nullptr;
-    std::optional<int> ending_; // What follows the bytes: 0 for end of file, or minus an error number.
+    int ending_ = going_on; // What follows the bytes: 0 for end of file, or minus an error number.
     int fd_;
     token watch_ = 0;
     bool polling_ = false;

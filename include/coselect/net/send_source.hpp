@@ -44,7 +44,7 @@ public:
         return sent_;
     }
 
-    [[nodiscard]] std::string describe() const { return "stream " + describe_descriptor(fd_, POLLOUT); }
+    [[nodiscard]] text describe() const { return describe_descriptor(fd_, POLLOUT, "stream "); }
 
 private:
     [[nodiscard]] bool done() const noexcept { return sent_ == bytes_.size(); }
@@ -58,7 +58,7 @@ private:
     int stop() noexcept {
         if (watch_ == 0) return 0;
         in_progress_ = false;
-        const int outcome = home_->watches().close(std::exchange(watch_, 0));
+        const int outcome = home_->watches().close(exchange(watch_, 0));
         if (!full_) return count(outcome);
         full_ = outcome == 0;
         return outcome < 0 && outcome != -ECANCELED ? outcome : 0;

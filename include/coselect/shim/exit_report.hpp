@@ -13,8 +13,8 @@ class exit_report {
 public:
     /// Starts counting, if the environment asks for it. Call it before there are threads.
     static void prepare() noexcept {
-        const std::string_view setting = environment("COSELECT_STATS");
-        const std::optional<bool> wanted = parse_switch(setting);
+        const char* setting = environment("COSELECT_STATS");
+        const result<bool> wanted = parse_switch(setting);
         if (!wanted) report("COSELECT_STATS must be 0 or 1, not ", setting);
         if (wanted != true || sys(SYS_fstat, STDERR_FILENO, &destination) != 0) return;
         shim_totals.enabled = true;

@@ -36,13 +36,13 @@ public:
         return outcome < 0 ? -1 : outcome;
     }
 
-    /// Waits in the reactor for a poll or a select. Gives nothing if that cannot be done, and the kernel must
-    /// wait instead.
+    /// Waits in the reactor for a poll or a select. Gives an error if that cannot be done, and the kernel
+    /// must wait instead.
     template <source Source>
-    [[nodiscard]] std::optional<int> wait(Source waited, deadline limit) const {
+    [[nodiscard]] result<int> wait(Source waited, deadline limit) const {
         const auto status = block<backend_use::announced>(mask, waited, limit);
         const int error = status.error().value();
-        if (error != 0 && error != EINTR && error != ECANCELED) return std::nullopt;
+        if (error != 0 && error != EINTR && error != ECANCELED) return status.error();
         shim_totals.count(&shim_counts::waited);
         if (shim_totals.enabled && this_thread.current_loop != nullptr)
             shim_totals.backend = this_thread.current_loop->choice().name().data();
@@ -69,9 +69,11 @@ public:
 private:
     static bool thread_keeps() noexcept {
         if (const loop* running = this_thread.current_loop) return running->keeps();
-        static constinit thread_local std::optional<bool> asked_for;
-        if (!asked_for) asked_for = parse_switch(environment("COSELECT_KEEP")).value_or(false);
-        return *asked_for;
+        static constinit thread_local bool looked = false;
+        static constinit thread_local bool asked_for = false;
+        if (!looked) asked_for = parse_switch(environment("COSELECT_KEEP")) == true;
+        looked = true;
+        return asked_for;
     }
 
     const int errno_on_entry_ = errno;

@@ -45,7 +45,8 @@ class child_process {
 public:
     /// Throws `std::system_error` if there is no such process, or no descriptor to be had.
     explicit child_process(pid_t pid) : fd_(detail::sys(SYS_pidfd_open, pid, 0)), pid_(pid) {
-        if (fd_.get() < 0) detail::throw_failure({-fd_.get(), "cannot watch process ", std::to_string(pid)});
+        if (fd_.get() < 0)
+            detail::throw_failure({-fd_.get(), "cannot watch process ", detail::text{"%d", pid}.c_str()});
     }
 
     [[nodiscard]] pid_t pid() const noexcept { return pid_; }
@@ -54,14 +55,14 @@ public:
     /// `resource_unavailable_try_again`. One that is not ours, or was reaped elsewhere, is
     /// `no_child_process`.
     result<exit_status> status() noexcept {
-        if (status_) return *status_;
+        if (status_) return status_;
         constexpr int by_pidfd = 3; // P_PIDFD, which glibc names only from 2.36
         siginfo_t info{};
         if (const int error = detail::sys(SYS_waitid, by_pidfd, fd_.get(), &info, WEXITED | WNOHANG, nullptr))
             return detail::to_errc(error);
         if (info.si_pid == 0) return std::errc::resource_unavailable_try_again;
-        return status_.emplace(info.si_code == CLD_EXITED ? exit_status{info.si_status, 0}
-                                                          : exit_status{0, info.si_status});
+        return status_ = info.si_code == CLD_EXITED ? exit_status{info.si_status, 0}
+                                                    : exit_status{0, info.si_status};
     }
 
     /// `co_await` resumes once the child has ended, and gives `status()`, or `timed_out`. Cancelling leaves
@@ -75,7 +76,7 @@ private:
 
     detail::unique_fd fd_;
     pid_t pid_;
-    std::optional<exit_status> status_;
+    result<exit_status> status_ = std::errc::resource_unavailable_try_again;
 };
 
 inline detail::child_source::child_source(child_process& child) noexcept

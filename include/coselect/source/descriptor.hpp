@@ -14,12 +14,14 @@ namespace detail {
     return (static_cast<unsigned short>(events) & known) | POLLERR | POLLHUP;
 }
 
-[[nodiscard, gnu::cold]] inline std::string describe_descriptor(int fd, short events) {
-    std::string text = "fd " + std::to_string(fd);
-    if ((events & POLLIN) != 0) text += " readable";
-    if ((events & POLLOUT) != 0) text += " writable";
-    if ((events & POLLPRI) != 0) text += " exceptional";
-    return text;
+[[nodiscard, gnu::cold]] inline text describe_descriptor(int fd, short events,
+                                                         const char* kind = "") noexcept {
+    return text{"%sfd %d%s%s%s",
+                kind,
+                fd,
+                (events & POLLIN) != 0 ? " readable" : "",
+                (events & POLLOUT) != 0 ? " writable" : "",
+                (events & POLLPRI) != 0 ? " exceptional" : ""};
 }
 
 class [[nodiscard]] descriptor_source : public local_source, public awaitable_source<descriptor_source> {
@@ -41,7 +43,7 @@ public:
         if (fd_ < 0) return std::errc::bad_file_descriptor;
         // A watch knows its file; the number may since have been given to another.
         const int found =
-            watch_ != 0 ? home_->watches().close(std::exchange(watch_, 0), true) : poll_now(fd_, events_);
+            watch_ != 0 ? home_->watches().close(exchange(watch_, 0), true) : poll_now(fd_, events_);
         if (found < 0) return found == -ECANCELED ? result<bool>{false} : to_errc(found);
         if ((found & POLLNVAL) != 0) return std::errc::bad_file_descriptor;
         revents_ = static_cast<short>(found);
@@ -49,7 +51,7 @@ public:
     }
 
     void withdraw() noexcept {
-        if (watch_ != 0) home_->watches().close(std::exchange(watch_, 0));
+        if (watch_ != 0) home_->watches().close(exchange(watch_, 0));
     }
 
     [[nodiscard]] result<short> outcome(const result<bool>& status) const noexcept {
@@ -60,7 +62,7 @@ public:
 
     /// The events found by the last wait.
     [[nodiscard]] short revents() const noexcept { return revents_; }
-    [[nodiscard]] std::string describe() const { return describe_descriptor(fd_, events_); }
+    [[nodiscard]] text describe() const { return describe_descriptor(fd_, events_); }
 
 private:
     loop* home_ = nullptr;

@@ -3,8 +3,6 @@
 #include <coselect/core/wait.hpp>
 #include <coselect/source/ecb_table.hpp>
 
-#include <cstdio>
-
 namespace coselect::detail {
 
 /// ECB words by position. A null one makes the wait fail.
@@ -35,13 +33,13 @@ public:
     }
 
     result<bool> cancel() noexcept {
-        const int failure = chain_ == nullptr ? 0 : ecb_table::unsubscribe(std::exchange(chain_, nullptr));
+        const int failure = chain_ == nullptr ? 0 : ecb_table::unsubscribe(exchange(chain_, nullptr));
         const result<bool> found = examine();
         return found == false && failure != 0 ? to_errc(failure) : found;
     }
 
     void withdraw() noexcept {
-        if (chain_ != nullptr) ecb_table::unsubscribe(std::exchange(chain_, nullptr));
+        if (chain_ != nullptr) ecb_table::unsubscribe(exchange(chain_, nullptr));
     }
 
     [[nodiscard]] result<std::size_t> outcome(const result<bool>& status) const noexcept {
@@ -53,14 +51,14 @@ public:
     /// Of the post that ended the wait; the word itself may have been cleared since.
     [[nodiscard]] std::uint32_t code() const noexcept { return code_; }
 
-    [[nodiscard, gnu::cold]] std::string describe() const {
-        std::string text = "ecb";
-        for (std::size_t at = 0; at < words_.size(); ++at) {
-            char address[24];
-            if (std::snprintf(address, sizeof address, " %p", static_cast<void*>(words_[at])) > 0)
-                text += address;
-        }
-        return words_.size() == 0 ? std::string{} : text;
+    [[nodiscard, gnu::cold]] text describe() const {
+        constexpr std::size_t most_shown = 12;
+        const std::size_t count = words_.size();
+        text names{"%s", count == 0 ? "" : "ecb"};
+        for (std::size_t at = 0; at < count && at < most_shown; ++at)
+            names = text{"%s %p", names.c_str(), static_cast<void*>(words_[at])};
+        if (count > most_shown) names = text{"%s and %zu more", names.c_str(), count - most_shown};
+        return names;
     }
 
 private:

@@ -2,12 +2,12 @@
 #pragma once
 
 #include <coselect/backend/system.hpp>
+#include <coselect/core/text.hpp>
 
 #include <sys/select.h>
 
 #include <bit>
 #include <stdexcept>
-#include <string>
 #include <vector>
 
 namespace coselect {
@@ -35,8 +35,9 @@ class select_sets;
 class fd_bits {
 public:
     /// Adds `fd`. Throws `std::invalid_argument` if it is negative.
+    template <class = void> // To be compiled only where it is used.
     void set(int fd) {
-        if (fd < 0) throw std::invalid_argument{"coselect: negative descriptor " + std::to_string(fd)};
+        if (fd < 0) throw std::invalid_argument{detail::text{"coselect: negative descriptor %d", fd}.c_str()};
         if (detail::word_of(fd) >= words_.size()) words_.resize(detail::word_of(fd) + 1);
         words_[detail::word_of(fd)] |= detail::bit_of(fd);
     }

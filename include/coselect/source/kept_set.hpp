@@ -19,23 +19,25 @@ public:
     /// Has the next scan make a new set.
     void reopen() noexcept { set_.reset(); }
 
-    /// Fills in every `revents`. Gives the entries that have any, or nothing if the set cannot serve.
-    [[nodiscard]] std::optional<std::span<const std::uint32_t>> scan(std::span<pollfd> entries) noexcept {
-        if (!synchronise(entries)) return std::nullopt;
+    /// Fills in every `revents`. Gives how many of the entries that have any `counts` accepts, or -1 if the
+    /// set cannot serve.
+    template <std::predicate<const pollfd&> Counts>
+    [[nodiscard]] int scan(std::span<pollfd> entries, Counts counts) noexcept {
+        if (!synchronise(entries)) return -1;
         std::size_t count = 0;
         if (!nominate(count)) {
             reopen();
-            if (!synchronise(entries) || !nominate(count)) return std::nullopt;
+            if (!synchronise(entries) || !nominate(count)) return -1;
         }
         for (std::size_t at = 0; at < count; ++at) sample_[at] = entries[nominees_[at]];
-        if (count != 0 && poll_now({sample_.data(), count}) < 0) return std::nullopt;
-        std::size_t confirmed = 0;
+        if (count != 0 && poll_now(sample_.data(), count) < 0) return -1;
+        int counted = 0;
         for (std::size_t at = 0; at < count; ++at) {
             if (sample_[at].revents == 0) continue;
             entries[nominees_[at]].revents = sample_[at].revents;
-            nominees_[confirmed++] = nominees_[at];
+            counted += counts(sample_[at]) ? 1 : 0;
         }
-        return std::span{nominees_.data(), confirmed};
+        return counted;
     }
 
     /// Whether the last scan left the set without events, so that one can sleep on `descriptor()`.
@@ -114,8 +116,8 @@ private:
             if (entry.fd < 0) continue;
             if (reserve_for_fd(records_, entry.fd) != 0) return false;
             record& known = records_[entry.fd];
-            if (std::exchange(known.round, round_) != round_) known.first = known.wanted = 0;
-            same_fd_[at] = std::exchange(known.first, at + 1);
+            if (exchange(known.round, round_) != round_) known.first = known.wanted = 0;
+            same_fd_[at] = exchange(known.first, at + 1);
             known.wanted |= poll_mask(entry.events);
         }
         return true;
@@ -149,9 +151,10 @@ private:
         for (bool again = true; again;) {
             count = 0;
             quiet_ = true;
-            taken = set_.take({events_.data(), events_.size()});
+            taken = set_.take(events_.data(), events_.size());
             if (taken < 0) return false;
-            for (const epoll_set::event& event : std::span{events_.data(), static_cast<std::size_t>(taken)}) {
+            for (int at = 0; at < taken; ++at) {
+                const epoll_set::event& event = events_[at];
                 if (static_cast<std::size_t>(event.fd()) >= records_.size()) return false;
                 record& known = records_[event.fd()];
                 if (known.registered == 0 || known.generation != event.generation()) return false;

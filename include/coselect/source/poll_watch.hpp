@@ -27,7 +27,7 @@ public:
             withdraw();
             return to_errc(error);
         }
-        result<int> count = std::exchange(scanned_, false) && kept_ == nullptr ? 0 : scan(entries);
+        result<int> count = exchange(scanned_, false) && kept_ == nullptr ? 0 : scan(entries);
         // A set with events that do not count would never let us sleep.
         if (count == 0 && kept_ != nullptr && !kept_->set.quiet()) count = distrustful_scan(entries);
         if (count == 0 && kept_ == nullptr)
@@ -46,7 +46,7 @@ public:
     }
 
     void withdraw() noexcept {
-        if (watches_ != 0) home_->watches().close(std::exchange(watches_, 0));
+        if (watches_ != 0) home_->watches().close(exchange(watches_, 0));
         return_kept();
         home_ = nullptr;
     }
@@ -66,7 +66,7 @@ private:
         result<int> count = scan_all(entries);
         if (watches_ == 0) return count;
         int failure = 0;
-        home_->watches().close(std::exchange(watches_, 0), false, [&](const watch& closed) {
+        home_->watches().close(exchange(watches_, 0), false, [&](const watch& closed) {
             if (closed.outcome == -EBADF)
                 invalidate(entries[closed.tag], count);
             else if (failed(closed.outcome))
@@ -78,14 +78,14 @@ private:
     result<int> cancel_kept(std::span<pollfd> entries) noexcept {
         kept_lease& lease = *kept_;
         // The backend may refuse the set, as when it holds epoll sets that are nested deep already.
-        if (watches_ != 0) shuns_kept_ = failed(home_->watches().close(std::exchange(watches_, 0)));
+        if (watches_ != 0) shuns_kept_ = failed(home_->watches().close(exchange(watches_, 0)));
         if (lease.slept_in_turn != home_->turns && lease.set.lost()) lease.set.reopen();
         result<int> count = scan(entries);
         if (lease.set.just_checked()) lease.checked_in_wait = home_->waits;
         if (count == 0 && kept_ != nullptr) count = distrustful_scan(entries);
-        for (const int fd : std::span{lease.forgotten.data(), lease.forgotten_count})
+        for (std::size_t at = 0; at < lease.forgotten_count; ++at)
             for (pollfd& entry : entries)
-                if (entry.fd == fd) invalidate(entry, count);
+                if (entry.fd == lease.forgotten[at]) invalidate(entry, count);
         return count;
     }
 
@@ -100,15 +100,12 @@ private:
 
     result<int> scan(std::span<pollfd> entries) noexcept {
         if (kept_ == nullptr) return scan_all(entries);
-        const auto found = kept_->set.scan(entries);
-        if (!found) return distrustful_scan(entries);
-        int count = 0;
-        for (const std::uint32_t at : *found) count += counts(entries[at]) ? 1 : 0;
-        return count;
+        const int count = kept_->set.scan(entries, [this](const pollfd& entry) { return counts(entry); });
+        return count < 0 ? distrustful_scan(entries) : count;
     }
 
     [[nodiscard]] result<int> scan_all(std::span<pollfd> entries) const noexcept {
-        const int found = poll_now(entries);
+        const int found = poll_now(entries.data(), entries.size());
         if (found <= 0) return found == 0 ? result<int>{0} : to_errc(found);
         int count = 0;
         for (const pollfd& entry : entries) count += counts(entry) ? 1 : 0;
@@ -128,7 +125,7 @@ private:
         home_->timers().erase(*kept_);
         home_->end_lone_sleep();
         kept_->sleeper = nullptr;
-        std::exchange(kept_, nullptr)->lent = false;
+        exchange(kept_, nullptr)->lent = false;
     }
 
     bool watch_kept(waiter& owner) noexcept {
@@ -142,7 +139,7 @@ private:
         return watches_ != 0;
     }
 
-    bool watch_each(waiter& owner, std::span<const pollfd> entries) noexcept {
+    bool watch_each(waiter& owner, std::span<pollfd> entries) noexcept {
         watch_table& table = home_->watches();
         for (std::uint32_t at = 0; at < entries.size(); ++at) {
             if (entries[at].fd < 0) continue;
@@ -182,11 +179,11 @@ private:
     int count_ = 0;
 };
 
-[[nodiscard]] inline std::string describe_entries(const char* call, std::span<const pollfd> entries) {
+[[nodiscard]] inline std::string describe_entries(const char* call, std::span<pollfd> entries) {
     constexpr std::size_t most_shown = 16;
     std::string text = std::string{call} + "(";
     for (std::size_t at = 0; at < entries.size() && at < most_shown; ++at)
-        text += (at == 0 ? "" : ", ") + describe_descriptor(entries[at].fd, entries[at].events);
+        text += describe_descriptor(entries[at].fd, entries[at].events, at == 0 ? "" : ", ").c_str();
     if (entries.size() > most_shown) text += ", and " + std::to_string(entries.size() - most_shown) + " more";
     return text + ")";
 }

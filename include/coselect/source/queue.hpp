@@ -76,7 +76,7 @@ public:
     }
 
     void withdraw() noexcept {
-        if (waiter_ != nullptr) std::exchange(waiter_, nullptr)->home().timers().erase(*this);
+        if (waiter_ != nullptr) exchange(waiter_, nullptr)->home().timers().erase(*this);
     }
 
     [[nodiscard]] std::string describe() const {

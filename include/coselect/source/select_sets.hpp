@@ -84,7 +84,7 @@ public:
     }
 
     /// Leaves in the sets only what `entries` found, and gives the number of bits.
-    int write(std::span<const pollfd> entries) const noexcept {
+    int write(std::span<pollfd> entries) const noexcept {
         int bits = 0;
         // One set after another, as in the kernel: a set that was passed twice keeps the later answer.
         for (std::size_t set = 0; set < 3; ++set) {
@@ -118,7 +118,7 @@ private:
     }
 
     [[nodiscard]] fd_word word(std::size_t set, std::size_t at) const noexcept {
-        const std::span<const fd_word> all = words(set);
+        const std::span<fd_word> all = words(set);
         if (at >= all.size()) return 0;
         return at == word_of(asked_) ? all[at] & (bit_of(asked_) - 1) : all[at];
     }

@@ -2,8 +2,6 @@
 
 #include <coselect/task/scope.hpp>
 
-#include <unordered_map>
-
 namespace coselect {
 
 namespace detail {
@@ -26,11 +24,19 @@ namespace detail {
 }
 
 /// Shows `visit` each task of this thread.
-template <std::invocable<const spawned&> Visit>
+template <std::invocable<spawned&> Visit>
 void for_each_task(Visit visit) {
     for (occupied_scope& group : occupied_scope::all())
-        for (const spawned& each : static_cast<scope&>(group).tasks) visit(each);
+        for (spawned& each : static_cast<scope&>(group).tasks) visit(each);
 }
+
+struct joined_names final : name_sink {
+    void add(const char* name) override {
+        if (*name != 0) all.append(all.empty() ? "" : ", ").append(name);
+    }
+
+    std::string all;
+};
 
 inline void describe_task(const spawned& shown, std::string& text) {
     if (shown.doomed()) {
@@ -42,9 +48,9 @@ inline void describe_task(const spawned& shown, std::string& text) {
         text += active != nullptr && active->owner == &shown ? "running" : "in another library's awaitable";
     } else {
         text += "waiting for ";
-        const std::size_t before = text.size();
-        shown.waiting->describe(text);
-        if (text.size() == before) text += "ever";
+        joined_names names;
+        shown.waiting->describe(names);
+        text += names.all.empty() ? "ever" : names.all;
     }
     text += '\n';
     for (const promise_base* frame = shown.frame.get(); frame != nullptr; frame = frame->child) {
@@ -60,15 +66,20 @@ inline void describe_task(const spawned& shown, std::string& text) {
 /// Describes this thread's spawned tasks, for a person to read: which task made the group of each, what it
 /// waits for, then the `co_await` of each of its coroutines, outermost first. Each argument of a `when_all`,
 /// `when_any` or `with_timeout` is a task. Another library's coroutines, and what they await, are not shown.
-template <std::same_as<std::size_t> Number = std::size_t> // A template, to be compiled only where it is used.
+template <class = void> // To be compiled only where it is used.
 [[nodiscard]] std::string dump_tasks() {
-    std::unordered_map<const detail::spawned*, Number> numbers;
-    detail::for_each_task([&](const detail::spawned& each) { numbers.emplace(&each, numbers.size() + 1); });
+    std::size_t count = 0;
+    detail::for_each_task([](const detail::spawned& each) { each.group->maker_number = 0; });
+    detail::for_each_task([&](detail::spawned& each) {
+        ++count;
+        for (detail::scope& made : each.scopes) made.maker_number = count;
+    });
+    count = 0;
     std::string text;
     detail::for_each_task([&](const detail::spawned& each) {
-        text.append("task ").append(std::to_string(numbers[&each]));
-        if (const auto maker = numbers.find(each.group->maker); maker != numbers.end())
-            text.append(", under task ").append(std::to_string(maker->second));
+        text.append("task ").append(std::to_string(++count));
+        if (const std::size_t maker = each.group->maker_number)
+            text.append(", under task ").append(std::to_string(maker));
         detail::describe_task(each, text.append(": "));
     });
     return text;

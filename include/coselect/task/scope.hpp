@@ -11,15 +11,10 @@ class scope;
 /// A spawned task.
 class spawned : public task_root, public job, public list_node<spawned> {
 public:
-    spawned() = default;
-    virtual ~spawned();
+    spawned() noexcept : job(start) {}
+    inline virtual ~spawned();
 
-    void run() final {
-        home->note_task_start();
-        home = {};
-        resume({frame->handle, this});
-    }
-    void finish(std::exception_ptr failure) noexcept final;
+    inline void finish(std::exception_ptr failure) noexcept final;
     [[nodiscard]] bool started() const noexcept { return !home; }
 
     frame_ptr frame;
@@ -28,8 +23,15 @@ public:
     loop_ref home;      ///< Until it starts.
 
 private:
-    [[nodiscard]] strand* parent() const noexcept final;
-    void destroy() noexcept final;
+    static void start(job& ready) {
+        auto& self = static_cast<spawned&>(ready);
+        self.home->note_task_start();
+        self.home = {};
+        resume({self.frame->handle, &self});
+    }
+
+    [[nodiscard]] inline strand* parent() const noexcept final;
+    inline void destroy() noexcept final;
 };
 
 /// A spawned task that keeps alive the callable that made it, and so a lambda's captures.
@@ -73,7 +75,7 @@ public:
         maker->scopes.push_back(*this);
     }
 
-    ~scope() {
+    [[gnu::noinline]] ~scope() {
         cancel();
         while (spawned* running = tasks.pop_front()) running->group = nullptr;
         wake_joiners();
@@ -90,8 +92,8 @@ public:
             spawned* task;
         } const owned{added};
         if (!tasks.empty() && thread_ != &this_thread)
-            throw std::logic_error{"coselect: spawn on a task_group that has tasks on another thread"};
-        if (!std::exchange(warned_, failure != nullptr) && failure)
+            throw_misuse("spawn on a task_group that has tasks on another thread");
+        if (!exchange(warned_, failure != nullptr) && failure)
             report_failure("a task_group drops new tasks until it is joined, because one threw: ", failure);
         if (failure || cancelling_ != 0) return;
         loop& home = current_loop();
@@ -105,7 +107,7 @@ public:
         home.schedule(*added);
     }
 
-    void cancel() noexcept {
+    [[gnu::noinline]] void cancel() noexcept {
         ++cancelling_;
         // Destroying one task may cancel others, so the place in the list cannot be kept.
         while (spawned* next = first_alive()) next->dismiss();
@@ -125,7 +127,7 @@ public:
         report_failure("a task threw, and its task_group was never joined: ", lost);
     }
 
-    [[gnu::cold]] static void report_failure(std::string_view lead, const std::exception_ptr& lost) noexcept {
+    [[gnu::cold]] static void report_failure(const char* lead, const std::exception_ptr& lost) noexcept {
         try {
             std::rethrow_exception(lost);
         } catch (const std::exception& error) {
@@ -138,6 +140,7 @@ public:
     list<spawned> tasks;
     list<joiner> joiners;
     spawned* maker = nullptr;
+    std::size_t maker_number = 0; ///< In the latest task dump.
     std::exception_ptr failure;
 
 private:
@@ -147,7 +150,7 @@ private:
         return nullptr;
     }
 
-    void wake_joiners() noexcept {
+    [[gnu::noinline]] void wake_joiners() noexcept {
         const busy_scope busy;
         for (const joiner& each : joiners) each.owner->wake();
     }

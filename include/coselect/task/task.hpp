@@ -69,8 +69,7 @@ private:
 /// Takes the frame out of a task. Throws `std::logic_error` if it has none.
 template <class T>
 frame_ptr take_frame(task<T>& from) {
-    if (!from.valid())
-        throw std::logic_error{"coselect: the task is empty: it was moved from, awaited or spawned before"};
+    if (!from.valid()) throw_misuse("the task is empty: it was moved from, awaited or spawned before");
     return std::move(from.frame_);
 }
 

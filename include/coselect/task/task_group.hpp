@@ -18,7 +18,7 @@ public:
         if (done()) return true;
         if (const activation* active = this_thread.active; active != nullptr && active->owner != nullptr)
             if (static_cast<spawned*>(active->owner)->group == joiner_.group)
-                throw std::logic_error{"coselect: a task joined its own task_group, and would wait for ever"};
+                throw_misuse("a task joined its own task_group, and would wait for ever");
         joiner_.owner = &waiter::of(handle);
         joiner_.group->joiners.push_back(joiner_);
         return false;
@@ -33,10 +33,10 @@ public:
     void outcome(const result<bool>& status) const {
         status.value();
         scope* group = joiner_.group;
-        if (group != nullptr && group->failure) std::rethrow_exception(std::exchange(group->failure, {}));
+        if (group != nullptr && group->failure) std::rethrow_exception(exchange(group->failure, {}));
     }
 
-    [[nodiscard]] static std::string describe() { return "a task group"; }
+    [[nodiscard]] static const char* describe() { return "a task group"; }
 
 private:
     [[nodiscard]] bool done() const noexcept {
