@@ -6,8 +6,10 @@ from pathlib import Path
 
 from .programs import ROOT, output_of
 
+ON_ASIO = ROOT / "bench" / "programs" / "first_on_asio.cpp"
 SOURCES = {"coselect": ["-I", ROOT / "include", ROOT / "examples" / "first.cpp", "-luring"],
-           "asio": [ROOT / "bench" / "programs" / "first_on_asio.cpp"]}
+           "asio": [ON_ASIO],
+           "asio-no-quit": ["-DQUIT_BY_STOPPING", ON_ASIO]}
 
 
 def cpu_of_children():

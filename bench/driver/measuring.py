@@ -53,7 +53,7 @@ def measure_memory(results, programs, scale):
 
 
 def measure_compiling(results, programs, options):
-    levels = ["-O0"] if options.smoke else ["-O0", "-O2"] * min(options.repetitions, 2)
+    levels = ["-O0"] if options.smoke else ["-O0", "-O2"] * max(options.repetitions // 6, 1)
     with Progress("Compiling", len(levels) * len(compiling.SOURCES)) as progress:
         for level in levels:
             printed = set()
@@ -63,7 +63,7 @@ def measure_compiling(results, programs, options):
                 results.compile_seconds.setdefault(level, {}).setdefault(library, []).append(seconds)
                 printed.add(output.partition("\n")[0])  # The later lines depend on timing.
             if len(printed) != 1:
-                raise Failed(f"the two programs no longer print the same: {printed}")
+                raise Failed(f"the programs no longer print the same: {printed}")
 
 
 def measure(programs, options):

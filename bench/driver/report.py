@@ -1,14 +1,15 @@
 """The results as Markdown."""
 
 from .plan import BACKENDS, BARE_CALL
-from .ratios import Estimate, figure, typical
+from .ratios import Estimate, figure, ratio, typical
 
 # Above this share of the CPUs, other work is likely to have changed the figures.
 NOISY_LOAD = 0.1
 
 METHOD = """\
-Figures are per event, and are 20% trimmed means of {repetitions} randomly interleaved repetitions of about
-{window_ms} ms. Brackets hold a ratio's 95% bootstrap interval, given five repetitions or more. CPU time, system
+Figures are per event, and are 20% trimmed means of {repetitions} repetitions of about {window_ms} ms, run in rounds
+of random order. A ratio is the median of those within each round; brackets hold its 95% bootstrap interval,
+given five repetitions or more. CPU time, system
 calls and allocations are those of all threads of the measured process. The last two are counted in a separate
 run under strace, and `~` marks a count that its slowness can change. bench/README.md describes each contender."""
 
@@ -99,11 +100,12 @@ def memory_section(results):
 
 
 def compile_section(results):
-    rows = [[level, library, figure(typical(values)), f"{figure(min(values))}–{figure(max(values))}"]
+    rows = [[level, library, figure(typical(values)), f"{figure(min(values))}–{figure(max(values))}",
+             str(ratio(libraries["coselect"], values))]
             for level, libraries in results.compile_seconds.items() for library, values in libraries.items()]
     if rows:
         yield "## Compiling and linking the README's program"
-        yield table(["Level", "Library", "CPU, s", "Range"], rows, text_columns=2)
+        yield table(["Level", "Library", "CPU, s", "Range", "coselect ÷ this"], rows, text_columns=2)
 
 
 def outcome_cell(outcome):
