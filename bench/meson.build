@@ -44,10 +44,11 @@ foreach name, peer : peers
   endif
 endforeach
 
+# Not position-independent, like any other code of a program.
 contenders = declare_dependency(
   dependencies: contender_deps,
   link_with: static_library('contenders', contender_sources, cpp_args: contender_args,
-                            dependencies: contender_deps, build_by_default: false),
+                            pic: false, dependencies: contender_deps, build_by_default: false),
 )
 
 alias_target(
