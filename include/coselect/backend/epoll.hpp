@@ -67,6 +67,7 @@ private:
         std::uint32_t wanted;
         bool linked;
         futex_relay* relay;
+        fd_links same_fd;
     };
     struct entry {
         std::uint32_t events; // 0 when not in the set
@@ -84,7 +85,7 @@ private:
 
     // Gives the outcome if the poll has ended already, else 0.
     int start_poll(token id, const request& what) noexcept {
-        requests_[id] = {what.fd, what.value, false, nullptr};
+        requests_[id] = {what.fd, what.value, false, nullptr, {}};
         if (const int error = reserve_for_fd(entries_, what.fd)) return error;
         const int error = enter(what.fd, what.value);
         if (error == -EPERM) {
@@ -92,7 +93,7 @@ private:
             return events < 0 ? events : events & static_cast<int>(what.value);
         }
         if (error != 0) return error;
-        if (const int failure = index_.insert(what.fd, id)) return failure;
+        if (const int failure = requests_.insert(what.fd, id)) return failure;
         requests_[id].linked = true;
         ++polls_;
         return 0;
@@ -107,7 +108,7 @@ private:
         if (error == 0) known.generation = next(known.generation);
         if (error == -ENOENT || error == -EBADF || error == -EPERM) {
             // Polls of the file that had this number must not hear of the new one.
-            while (const token id = index_.first(fd)) unlink(id);
+            while (const token id = requests_.first(fd)) unlink(id);
             known = {0, next(known.generation)};
             events = registered(wanted);
             error = set_.add(fd, events, known.generation);
@@ -136,19 +137,19 @@ private:
             relays_ = relay;
         }
         relay->add(id, static_cast<const std::uint32_t*>(what.address), what.value);
-        requests_[id] = {-1, 0, false, relay};
+        requests_[id] = {-1, 0, false, relay, {}};
         ++words_;
         return 0;
     }
 
     [[nodiscard]] std::uint32_t wanted_on(int fd) const noexcept {
         std::uint32_t wanted = 0;
-        for (token id = index_.first(fd); id != 0; id = index_.next(id)) wanted |= requests_[id].wanted;
+        for (token id = requests_.first(fd); id != 0; id = requests_.next(id)) wanted |= requests_[id].wanted;
         return wanted;
     }
 
     [[gnu::noinline]] void unlink(token id) noexcept {
-        index_.erase(requests_[id].fd, id);
+        requests_.erase(requests_[id].fd, id);
         requests_[id].linked = false;
         --polls_;
     }
@@ -173,8 +174,8 @@ private:
         entry& known = entries_[fd];
         if (event.generation() != known.generation) return;
         bool used = false;
-        for (token following = index_.first(fd); following != 0;) {
-            const token id = exchange(following, index_.next(following));
+        for (token following = requests_.first(fd); following != 0;) {
+            const token id = exchange(following, requests_.next(following));
             if (const std::uint32_t found = event.events() & requests_[id].wanted) {
                 unlink(id);
                 sink_.complete(id, static_cast<int>(found));
@@ -183,7 +184,7 @@ private:
         }
         if (used) return;
         // Nobody wants these events any more: stop them coming.
-        if (index_.first(fd) == 0) {
+        if (requests_.first(fd) == 0) {
             set_.remove(fd);
             known.events = 0;
         } else if (const std::uint32_t events = registered(wanted_on(fd)); events != known.events) {
@@ -203,9 +204,8 @@ private:
 
     completion_sink& sink_;
     epoll_set set_;
-    page_array<pending> requests_; // by token
-    page_array<entry> entries_;    // by descriptor
-    fd_index index_;
+    fd_index<pending> requests_; // by token
+    page_array<entry> entries_;  // by descriptor
     std::size_t polls_ = 0;
     std::size_t words_ = 0;
     doorbell relay_bell_;

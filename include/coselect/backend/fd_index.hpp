@@ -16,37 +16,38 @@ template <plain_data T>
     return table.reserve(static_cast<std::size_t>(fd) + 1) ? 0 : -ENOMEM;
 }
 
-/// Finds the tokens that concern a descriptor.
-class fd_index {
+/// The neighbours of a token among those of its descriptor.
+struct fd_links {
+    token previous, next;
+};
+
+/// Records by token, which also finds the tokens that concern a descriptor.
+template <plain_data Record>
+    requires std::same_as<decltype(Record::same_fd), fd_links>
+class fd_index : public page_array<Record> {
 public:
-    /// Gives 0, or minus an error number.
+    /// There must be a record for `id`. Gives 0, or minus an error number.
     [[nodiscard]] int insert(int fd, token id) noexcept {
         if (const int error = reserve_for_fd(heads_, fd)) return error;
-        if (!links_.reserve(std::size_t{id} + 1)) return -ENOMEM;
         const token next = exchange(heads_[fd], id);
-        links_[id] = {0, next};
-        links_[next].previous = id;
+        (*this)[id].same_fd = {0, next};
+        if (next != 0) (*this)[next].same_fd.previous = id;
         return 0;
     }
 
     void erase(int fd, token id) noexcept {
-        const auto [previous, next] = links_[id];
-        (previous == 0 ? heads_[fd] : links_[previous].next) = next;
-        links_[next].previous = previous;
+        const auto [previous, next] = (*this)[id].same_fd;
+        (previous == 0 ? heads_[fd] : (*this)[previous].same_fd.next) = next;
+        if (next != 0) (*this)[next].same_fd.previous = previous;
     }
 
     [[nodiscard]] token first(int fd) const noexcept {
         return static_cast<std::size_t>(fd) < heads_.size() ? heads_[fd] : 0;
     }
-    [[nodiscard]] token next(token id) const noexcept { return links_[id].next; }
+    [[nodiscard]] token next(token id) const noexcept { return (*this)[id].same_fd.next; }
 
 private:
-    struct link {
-        token previous, next;
-    };
-
     page_array<token> heads_;
-    page_array<link> links_; // Element 0 absorbs the writes meant for "none".
 };
 
 } // namespace coselect::detail

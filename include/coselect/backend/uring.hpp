@@ -34,16 +34,16 @@ public:
         pending& started = requests_[id];
         started.what = what;
         if (!suits_ring(what)) return park(id);
-        if (const int error = submit(id)) sink_.complete(id, error);
+        started.state = phase::queued;
+        if (!exchange(started.in_queue, true)) append(queued_, id);
     }
 
     void stop(token id, bool report) noexcept override {
         pending& stopped = requests_[id];
-        if (stopped.state == phase::in_ring) {
-            if (io_uring_sqe* entry = queue_.unsubmitted_entry(stopped.position, data_of(id)))
-                return retract(id, *entry, report);
-            if (report || stopped.what.kind == request_kind::send) catch_up();
-        }
+        if (stopped.state == phase::queued) return retract(id, report);
+        if (stopped.state == phase::in_ring &&
+            (report || stopped.what.kind == request_kind::send || queue_.unsubmitted() != 0))
+            catch_up();
         if (stopped.state == phase::parked) {
             stopped.state = phase::idle;
             parking_.stop(id, report);
@@ -52,9 +52,7 @@ public:
             wake_word(static_cast<const std::uint32_t*>(stopped.what.address));
         } else if (stopped.state == phase::in_ring) {
             stopped.state = phase::stopping;
-            stopped.next_stopping = 0;
-            (first_stopping_ == 0 ? first_stopping_ : requests_[last_stopping_].next_stopping) = id + 1;
-            last_stopping_ = id;
+            append(stops_, id);
             ++stopping_;
         }
     }
@@ -71,11 +69,7 @@ public:
             if (error < 0 && !passing(error)) break;
             if (stopping_ == before) cancel_stopping(false); // The request was just being retried.
         }
-        while (first_stopping_ != 0) {
-            pending& stopped = requests_[first_stopping_ - 1];
-            stopped.state = phase::idle;
-            first_stopping_ = stopped.next_stopping;
-        }
+        while (stops_.first != 0) requests_[pop(stops_)].state = phase::idle;
         stopping_ = 0;
     }
 
@@ -84,7 +78,9 @@ public:
         sleep_terms actual = terms;
         const unsigned earlier = reaped_;
         reap();
-        if (!watch_parking() || reaped_ != earlier) actual.timeout = {}; // A full queue makes that reap too.
+        const bool submitted = submit_queued();
+        if (!watch_parking() || !submitted || reaped_ != earlier)
+            actual.timeout = {}; // A full queue makes that reap too.
         const int error = actual.interruptible ? sleep_interruptibly(actual) : sleep(actual);
         if (error == -EINTR) return error; // The handler may have forked: leave the shared queue alone.
         reap();
@@ -99,15 +95,17 @@ public:
     [[nodiscard]] bool damaged() const noexcept override { return queue_.fd().lost() || parking_.damaged(); }
 
 private:
-    enum class phase : std::uint8_t { idle, in_ring, stopping, stopped, parked };
+    enum class phase : std::uint8_t { idle, queued, in_ring, stopping, stopped, parked };
     struct pending {
         request what;
-        union {
-            unsigned position;   // In the submission queue, while `in_ring`.
-            token next_stopping; // Plus one, while `stopping` or `stopped`.
-        };
+        token next; // In its chain, plus one.
         std::uint16_t generation;
         phase state;
+        bool in_queue; // Stays so after a stop, until the queue is next submitted.
+    };
+    struct chain {
+        token first = 0; // plus one
+        token last = 0;
     };
     static constexpr token parking_token = 0;
     static constexpr std::uint64_t ignored = UINT64_MAX;
@@ -119,6 +117,14 @@ private:
     [[nodiscard]] std::uint64_t data_of(token id) const noexcept {
         return std::uint64_t{requests_[id].generation} << 32U | id;
     }
+
+    void append(chain& to, token id) noexcept {
+        requests_[id].next = 0;
+        (to.first == 0 ? to.first : requests_[to.last].next) = id + 1;
+        to.last = id;
+    }
+
+    token pop(chain& from) noexcept { return exchange(from.first, requests_[from.first - 1].next) - 1; }
 
     [[nodiscard]] bool suits_ring(const request& what) const noexcept {
         if (what.kind == request_kind::word) return queue_.waits_on_futexes();
@@ -149,10 +155,24 @@ private:
         pending& started = requests_[id];
         prepare(*entry, started.what);
         ++started.generation;
-        started.position = queue_.position() - 1;
         started.state = phase::in_ring;
         entry->user_data = data_of(id);
         return 0;
+    }
+
+    // Entries are filled together, while their pages are at hand. False if a request has failed.
+    bool submit_queued() noexcept {
+        bool all = true;
+        while (queued_.first != 0) {
+            const token id = pop(queued_);
+            requests_[id].in_queue = false;
+            const int error = requests_[id].state == phase::queued ? submit(id) : 0;
+            if (error == 0) continue;
+            all = false;
+            requests_[id].state = phase::idle;
+            sink_.complete(id, error);
+        }
+        return all;
     }
 
     static void prepare(io_uring_sqe& entry, const request& what) noexcept {
@@ -176,16 +196,8 @@ private:
         }
     }
 
-    void make_silent(io_uring_sqe& entry) const noexcept {
-        entry.user_data = ignored;
-        entry.flags = queue_.skip_success_flag();
-    }
-
     // Stops a request that the kernel has not seen.
-    void retract(token id, io_uring_sqe& entry, bool report) noexcept {
-        entry = {};
-        ::io_uring_prep_nop(&entry);
-        make_silent(entry);
+    void retract(token id, bool report) noexcept {
         requests_[id].state = phase::idle;
         const request& what = requests_[id].what;
         if (!report || !what.polls()) return;
@@ -197,7 +209,7 @@ private:
 
     // Removing a poll is quicker than cancelling it, and less sure.
     [[gnu::noinline]] void cancel_stopping(bool remove_polls) noexcept {
-        for (token link = first_stopping_; link != 0; link = requests_[link - 1].next_stopping) {
+        for (token link = stops_.first; link != 0; link = requests_[link - 1].next) {
             if (requests_[link - 1].state != phase::stopping) continue;
             int error = 0;
             io_uring_sqe* entry = next_entry(error);
@@ -205,14 +217,16 @@ private:
             *entry = {};
             ::io_uring_prep_cancel64(entry, data_of(link - 1), 0);
             if (remove_polls && requests_[link - 1].what.polls()) entry->opcode = IORING_OP_POLL_REMOVE;
-            make_silent(*entry);
+            entry->user_data = ignored;
+            entry->flags = queue_.skip_success_flag();
         }
     }
 
     // Brings out every completion that the kernel has ready.
     [[gnu::noinline]] void catch_up() noexcept {
         reap();
-        for (int round = 0; round < 4096 && (backlog_ || queue_.withholding()); ++round) {
+        for (int round = 0; round < 4096 && (backlog_ || queue_.withholding() || queue_.unsubmitted() != 0);
+             ++round) {
             queue_.enter();
             backlog_ = false;
             reap();
@@ -312,8 +326,8 @@ private:
     uring_buffers buffers_;
     uring_queue queue_;
     page_array<pending> requests_; // by token
-    token first_stopping_ = 0;     // plus one
-    token last_stopping_ = 0;
+    chain queued_;
+    chain stops_; // Those that are `stopping` or `stopped`.
     unsigned stopping_ = 0;
     unsigned skips_ = 0;
     unsigned reaped_ = 0;

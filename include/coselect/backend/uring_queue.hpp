@@ -55,19 +55,8 @@ public:
     }
 
     /// Null when the queue is full.
-    [[nodiscard]] io_uring_sqe* next_entry() noexcept {
-        if (unsubmitted() == ring_.sq.ring_entries) return nullptr;
-        return &ring_.sq.sqes[ring_.sq.sqe_tail++ & ring_.sq.ring_mask];
-    }
-    /// Counts the entries taken so far; wraps.
-    [[nodiscard]] unsigned position() const noexcept { return ring_.sq.sqe_tail; }
-    [[nodiscard]] unsigned unsubmitted() const noexcept { return position() - submitted_; }
-
-    /// The entry taken at `position`, if the kernel has not read it yet.
-    [[nodiscard]] io_uring_sqe* unsubmitted_entry(unsigned position, std::uint64_t data) const noexcept {
-        io_uring_sqe& entry = ring_.sq.sqes[position & ring_.sq.ring_mask];
-        return position - submitted_ < unsubmitted() && entry.user_data == data ? &entry : nullptr;
-    }
+    [[nodiscard]] io_uring_sqe* next_entry() noexcept { return ::io_uring_get_sqe(&ring_); }
+    [[nodiscard]] unsigned unsubmitted() const noexcept { return ring_.sq.sqe_tail - *ring_.sq.khead; }
 
     /// Whether the kernel has completions that only an entry brings out.
     [[nodiscard]] bool withholding() const noexcept {
@@ -80,20 +69,18 @@ public:
     [[gnu::hot, gnu::noinline]] int enter(unsigned completions = 0, const sleep_terms& terms = {}) {
         constexpr unsigned no_iowait_feature = 1U << 17U; // Linux 6.15
         constexpr unsigned no_iowait_flag = 1U << 7U;
-        ring_.sq.sqe_head = position();
-        __atomic_store_n(ring_.sq.ktail, position(), __ATOMIC_RELEASE);
+        ring_.sq.sqe_head = ring_.sq.sqe_tail;
+        __atomic_store_n(ring_.sq.ktail, ring_.sq.sqe_tail, __ATOMIC_RELEASE);
         unsigned flags = IORING_ENTER_GETEVENTS;
         if ((ring_.features & no_iowait_feature) != 0) flags |= no_iowait_flag;
         const bool timed = completions != 0 && terms.timeout != no_timeout;
         const timespec left = to_timespec(terms.timeout);
         const io_uring_getevents_arg extra{reinterpret_cast<std::uintptr_t>(terms.mask), kernel_sigset_size,
                                            0, reinterpret_cast<std::uintptr_t>(&left)};
-        const int outcome = terms.call(SYS_io_uring_enter, fd_.get(), unsubmitted(), completions,
-                                       timed ? flags | IORING_ENTER_EXT_ARG : flags,
-                                       timed ? static_cast<const void*>(&extra) : terms.mask,
-                                       timed ? sizeof extra : kernel_sigset_size);
-        submitted_ = *ring_.sq.khead;
-        return outcome;
+        return terms.call(SYS_io_uring_enter, fd_.get(), unsubmitted(), completions,
+                          timed ? flags | IORING_ENTER_EXT_ARG : flags,
+                          timed ? static_cast<const void*>(&extra) : terms.mask,
+                          timed ? sizeof extra : kernel_sigset_size);
     }
 
     /// Consumes the completions in the queue, and gives their number.
@@ -133,7 +120,6 @@ private:
 
     io_uring ring_{};
     private_fd fd_;
-    unsigned submitted_ = 0; // A copy of the kernel's head, which lies on a page of its own.
     bool mapped_ = false;
     bool futexes_ = false;
     bool multishot_ = false;

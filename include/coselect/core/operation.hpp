@@ -68,18 +68,6 @@ protected:
         home.stir();
     }
 
-    /// Whether it has begun and not been abandoned.
-    [[nodiscard]] bool entered() const noexcept {
-        if (home_ && home_->on_other_thread()) abort_with("a waiting task was destroyed on another thread");
-        return static_cast<bool>(home_);
-    }
-
-    [[gnu::hot, gnu::noinline]] void leave() noexcept {
-        if (resumes_.owner != nullptr) resumes_.owner->waiting = nullptr;
-        home_->jobs().remove(*this);
-        home_ = {};
-    }
-
     [[no_unique_address]] result<void> failure_; // The next three fit in its padding.
     std::uint16_t queried_ = 0;                  // The first so many sources have a query pending.
     bool interrupted_ = false;
@@ -104,7 +92,7 @@ public:
     template <class... Args>
     explicit wait_operation(std::in_place_t /*unused*/, Args&&... sources)
         : operation(run), sources_(std::in_place, std::forward<Args>(sources)...) {}
-    ~wait_operation() { abandon(); }
+    [[gnu::always_inline]] ~wait_operation() { abandon(); }
 
     [[nodiscard, gnu::hot, gnu::noinline]] bool advance() noexcept final {
         const busy_scope busy;
@@ -116,10 +104,7 @@ public:
     }
 
     void abandon() noexcept final {
-        if (!entered()) return;
-        const busy_scope busy;
-        if (!ended_) withdraw();
-        leave();
+        if (home_) withdraw_and_leave();
     }
 
     /// Which sources are ready, once the wait has ended. Rethrows what a query threw.
@@ -145,8 +130,16 @@ protected:
 private:
     [[gnu::hot]] static void run(job& ready) {
         auto& self = static_cast<wait_operation&>(ready);
-        __builtin_prefetch(self.resumes_.owner);
         if (self.advance() && self.resumes_.handle) resume(self.resumes_);
+    }
+
+    [[gnu::hot, gnu::noinline]] void withdraw_and_leave() noexcept {
+        if (home_->on_other_thread()) abort_with("a waiting task was destroyed on another thread");
+        const busy_scope busy;
+        if (!ended_) withdraw();
+        if (resumes_.owner != nullptr) resumes_.owner->waiting = nullptr;
+        home_->jobs().remove(*this);
+        home_ = {};
     }
 
     bool step() noexcept {
@@ -247,6 +240,7 @@ template <class Outcome, held_source... Sources>
 class awaiter final : public wait_operation<Sources...> {
 public:
     using wait_operation<Sources...>::wait_operation;
+    [[gnu::always_inline]] ~awaiter() = default;
 
     [[nodiscard]] bool await_ready() {
         this->enter(current_loop());

@@ -24,7 +24,7 @@ struct indexed_pack<std::index_sequence<Index...>, Ts...> : pack_member<Index, T
 
     /// Calls `visit(member, index)` for each in turn.
     template <class Visit>
-    void for_each(Visit visit) {
+    [[gnu::always_inline]] void for_each(Visit visit) {
         (visit(pack_member<Index, Ts>::value, Index), ...);
     }
 

@@ -40,6 +40,7 @@ class run_queue : immovable {
 public:
     /// For the reactor's own thread.
     void push(job& ready) noexcept {
+        prefetch_around(ready);
         if (!ready.linked()) next_turn_.push_back(ready);
     }
 
@@ -99,18 +100,16 @@ public:
 
     [[nodiscard]] job* pop() noexcept {
         const busy_scope busy;
-        job* ready = this_turn_.pop_front();
-        if (!this_turn_.empty()) prefetch_around(*this_turn_.begin());
-        return ready;
+        return this_turn_.pop_front();
     }
 
     doorbell bell;
 
 private:
     // A wait lies in the middle of its coroutine's frame, which has left the cache since it last ran.
-    [[gnu::always_inline]] static void prefetch_around(const job& next) noexcept {
+    [[gnu::always_inline]] static void prefetch_around(const job& ready) noexcept {
         constexpr std::uintptr_t line = 64;
-        const auto middle = reinterpret_cast<std::uintptr_t>(&next);
+        const auto middle = reinterpret_cast<std::uintptr_t>(&ready);
         for (std::uintptr_t at = middle - 3 * line; at <= middle + 3 * line; at += line)
             __builtin_prefetch(reinterpret_cast<const void*>(at));
     }

@@ -90,7 +90,7 @@ struct continuation {
         activation active{first.owner};
         for (active.running = first.handle; active.running; active.running = exchange(active.next, {})) {
             active.running.resume();
-            if (first.owner != nullptr && first.owner->doomed()) break;
+            if (this_thread.doomed != nullptr && first.owner != nullptr && first.owner->doomed()) break;
         }
     }
     if (this_thread.doomed != nullptr) strand::reap();

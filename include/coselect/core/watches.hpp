@@ -22,6 +22,7 @@ struct watch {
     token sibling;          ///< The owner's next watch.
     std::uint32_t tag : 31; ///< The owner's to use.
     bool pending : 1;
+    fd_links same_fd;
 };
 
 /// Hands out tokens, and routes the backend's completions to their owners.
@@ -45,8 +46,9 @@ public:
                                        std::uint32_t tag = 0) noexcept {
         if (free_ == 0 && !watches_.reserve(std::size_t{used_} + 2)) return 0;
         const token id = free_ == 0 ? ++used_ : exchange(free_, watches_[free_].sibling);
-        int error = what.kind == request_kind::word ? 0 : index_.insert(what.fd, id);
-        watches_[id] = {&owner, error == 0 ? what.fd : -1, 0, sibling, tag & INT_MAX, true};
+        watches_[id] = {&owner, what.fd, 0, sibling, tag & INT_MAX, true, {}};
+        int error = what.kind == request_kind::word ? 0 : watches_.insert(what.fd, id);
+        if (error != 0) watches_[id].fd = -1;
         ++pending_;
         if (error == 0 && backend_ == nullptr) error = -ECANCELED;
         error != 0 ? complete(id, error) : backend_->start(id, what);
@@ -66,7 +68,7 @@ public:
         while (first != 0) {
             watch& closed = watches_[first];
             inspect(closed);
-            if (closed.fd >= 0) index_.erase(closed.fd, first);
+            if (closed.fd >= 0) watches_.erase(closed.fd, first);
             end(closed);
             closed.owner = nullptr;
             first = exchange(closed.sibling, exchange(free_, first));
@@ -83,9 +85,9 @@ public:
     /// Ends every watch of `fd` with EBADF, even one that has completed and not yet been looked at.
     void forget(int fd) noexcept {
         bool stopped = false;
-        for (token id = index_.first(fd); id != 0; id = index_.next(id)) stopped |= stop(id, false);
+        for (token id = watches_.first(fd); id != 0; id = watches_.next(id)) stopped |= stop(id, false);
         if (stopped) backend_->settle();
-        for (token id = index_.first(fd); id != 0; id = index_.next(id)) complete(id, -EBADF);
+        for (token id = watches_.first(fd); id != 0; id = watches_.next(id)) complete(id, -EBADF);
     }
 
     [[gnu::hot, gnu::noinline]] void complete(token id, int outcome) noexcept override {
@@ -110,8 +112,7 @@ private:
     }
 
     backend* backend_ = nullptr;
-    page_array<watch> watches_;
-    fd_index index_;
+    fd_index<watch> watches_;
     token used_ = 0;
     token free_ = 0;
     std::size_t pending_ = 0;
