@@ -49,7 +49,10 @@ class page_block {
 public:
     page_block() = default;
     page_block(page_block&& other) noexcept { swap(other); }
-    page_block& operator=(page_block&& other) noexcept { return swap(other), *this; }
+    page_block& operator=(page_block&& other) noexcept {
+        swap(other);
+        return *this;
+    }
     ~page_block() { unmap_pages(pages_, bytes_); }
 
 protected:

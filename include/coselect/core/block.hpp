@@ -59,7 +59,7 @@ private:
     sigset_t usual_{};
 };
 
-/// Whether a wait's sources may all be trusted to call `loop::rouse_backend` before they open a watch.
+/// `announced`: the wait's sources call `loop::rouse_backend` before they use the backend.
 enum class backend_use : bool { certain, announced };
 
 /// The loop for a shim to wait in, or null. A wrong setting is reported once, as a shim cannot return it.
@@ -68,7 +68,7 @@ enum class backend_use : bool { certain, announced };
     thread_reactor::notice_fork();
     const busy_scope busy;
     if (loop* running = this_thread.current_loop) {
-        const bool rests = use == backend_use::announced && running->keeps() && running->rest_backend();
+        const bool rests = use == backend_use::announced && running->rest_backend();
         return rests || running->repair() == 0 ? running : nullptr;
     }
     start_failure failure;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <coselect/core/backend_choice.hpp>
+#include <coselect/core/lone_sleep.hpp>
 #include <coselect/core/signal_listeners.hpp>
 #include <coselect/core/timers.hpp>
 #include <coselect/core/watches.hpp>
@@ -118,25 +119,15 @@ public:
         for (service& each : services_) each.forget(fd);
     }
 
-    /// In place of `repair`, before a blocked wait that may need nothing but a kept set. If it has the loop
-    /// to itself, the backend stays unchecked and unused until `rouse_backend`. Says whether it does.
+    /// In place of `repair`, offers the next wait a lone sleep, if it has the loop to itself. Says whether.
     [[nodiscard]] bool rest_backend() noexcept {
-        if (in_use() || embedded_ || virtual_) return false;
-        resting_in_wait_ = waits + 1;
-        return true;
+        const bool alone = keeps_ && !in_use() && !embedded_ && !virtual_;
+        if (alone) lone_.offer(waits + 1);
+        return alone;
     }
-    [[nodiscard]] int rouse_backend() noexcept {
-        return exchange(resting_in_wait_, 0) == waits ? repair() : 0;
-    }
-
-    /// If the backend rests, has the loop sleep on `set` instead, and wake `sleeper` when that is readable.
-    [[nodiscard]] bool begin_lone_sleep(int set, job& sleeper) noexcept {
-        if (resting_in_wait_ != waits) return false;
-        lone_set_ = set;
-        lone_sleeper_ = &sleeper;
-        return true;
-    }
-    void end_lone_sleep() noexcept { lone_sleeper_ = nullptr; }
+    /// The `repair` that was put off, for a wait that needs the backend after all.
+    [[nodiscard]] int rouse_backend() noexcept { return lone_.decline(waits) ? repair() : 0; }
+    [[nodiscard]] lone_sleep& lone() noexcept { return lone_; }
 
     /// Replaces the backend if the program has closed its descriptors. Gives 0, or minus an error number.
     [[nodiscard]] int repair() noexcept {
@@ -156,7 +147,7 @@ public:
     /// Gives 0, or minus an error number, which is EINTR after a signal.
     [[nodiscard, gnu::hot]] int gather(sleep_terms terms, const job* only = nullptr) {
         const busy_scope busy;
-        const bool alone = lone_sleeper_ != nullptr;
+        const bool alone = lone_.active();
         if (backend_ == nullptr && !alone)
             if (const int error = repair()) return error;
         parked_ = task_started_ = false;
@@ -166,7 +157,8 @@ public:
         const bool jumps = rests && virtual_ && !timers_.empty();
         terms.timeout =
             rests && !jumps ? deadline{timers_.earliest()}.remaining() : std::chrono::nanoseconds{};
-        const int error = alone ? sleep_alone(terms) : ask_kernel(terms);
+        if (terms.timeout.count() != 0) ++sleeps;
+        const int error = alone ? lone_.sleep(terms, jobs_) : ask_kernel(terms);
         jobs_.wake_up();
         if (jumps && idle() && clock_ < timers_.earliest()) clock_ = timers_.earliest();
         if (!timers_.empty()) timers_.expire_until(now());
@@ -266,21 +258,13 @@ private:
         bell_watch_ = watches_.open(*this, {request_kind::poll, jobs_.bell.get(), POLLIN});
     }
 
-    int sleep_alone(const sleep_terms& terms) {
-        sleeps += terms.timeout.count() != 0 ? 1 : 0;
-        const int outcome = terms.sleep_on(lone_set_);
-        if (outcome != 0 && outcome != -EINTR) jobs_.push(*lone_sleeper_);
-        return outcome < 0 && outcome != -EBADF ? outcome : 0;
-    }
-
     [[gnu::hot]] int ask_kernel(sleep_terms terms) {
         const bool bell_failed = jobs_.bell && (bell_watch_ == 0 || watches_[bell_watch_].outcome < 0);
         if (bell_failed && terms.timeout > std::chrono::milliseconds{1})
             terms.timeout = std::chrono::milliseconds{1}; // A post could not wake us: look again soon.
         listeners_.apply_to(terms);
-        if (terms.timeout.count() != 0)
-            ++sleeps;
-        else if (!terms.interruptible && !embedded_ && watches_.pending() == (bell_watch_ != 0 ? 1U : 0U))
+        if (terms.timeout.count() == 0 && !terms.interruptible && !embedded_ &&
+            watches_.pending() == (bell_watch_ != 0 ? 1U : 0U))
             return 0;
         const int error = backend_->wait(terms);
         if (error == -EINTR) {
@@ -303,9 +287,7 @@ private:
     bool virtual_ = false;
     bool needs_bell_ = false;
     bool task_started_ = false;
-    int lone_set_ = -1;
-    job* lone_sleeper_ = nullptr;
-    std::uint64_t resting_in_wait_ = 0;
+    lone_sleep lone_;
     time_point clock_ = std::chrono::steady_clock::now();
     page_pool pages_;
     backend_choice choice_;
@@ -317,28 +299,6 @@ private:
     epoll_set outer_set_;
     list<service> services_;
     signal_listeners listeners_;
-};
-
-/// A counted reference to a loop, or none.
-class loop_ref {
-public:
-    loop_ref() = default;
-    explicit loop_ref(loop& held) noexcept : loop_(&held) { held.hold(); }
-    loop_ref(loop_ref&& other) noexcept : loop_(exchange(other.loop_, nullptr)) {}
-    loop_ref& operator=(loop_ref&& other) noexcept {
-        std::swap(loop_, other.loop_);
-        return *this;
-    }
-    ~loop_ref() {
-        if (loop_ != nullptr) loop_->release();
-    }
-
-    explicit operator bool() const noexcept { return loop_ != nullptr; }
-    [[nodiscard]] loop* operator->() const noexcept { return loop_; }
-    [[nodiscard]] loop& operator*() const noexcept { return *loop_; }
-
-private:
-    loop* loop_ = nullptr;
 };
 
 } // namespace coselect::detail

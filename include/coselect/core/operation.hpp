@@ -26,7 +26,10 @@ protected:
 class operation : public waiter {
 public:
     /// Says whether the wait has ended already.
-    [[nodiscard]] bool begin(loop& home) noexcept { return enter(home), advance(); }
+    [[nodiscard]] bool begin(loop& home) noexcept {
+        enter(home);
+        return advance();
+    }
     /// Carries on after a wake-up. Says whether the wait has ended.
     [[nodiscard]] virtual bool advance() noexcept = 0;
     /// Cancels whatever is pending and lets go of the reactor.

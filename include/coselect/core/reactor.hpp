@@ -1,6 +1,6 @@
 #pragma once
 
-#include <coselect/core/loop.hpp>
+#include <coselect/core/loop_ref.hpp>
 #include <coselect/core/result.hpp>
 #include <coselect/core/text.hpp>
 

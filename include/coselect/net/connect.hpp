@@ -1,7 +1,7 @@
 #pragma once
 
+#include <coselect/core/backoff.hpp>
 #include <coselect/net/address.hpp>
-#include <coselect/net/backoff.hpp>
 #include <coselect/net/owned_fd.hpp>
 #include <coselect/source/descriptor.hpp>
 #include <coselect/task/task.hpp>

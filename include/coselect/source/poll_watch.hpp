@@ -123,7 +123,7 @@ private:
     void return_kept() noexcept {
         if (kept_ == nullptr) return;
         home_->timers().erase(*kept_);
-        home_->end_lone_sleep();
+        home_->lone().end();
         kept_->sleeper = nullptr;
         exchange(kept_, nullptr)->lent = false;
     }
@@ -134,7 +134,7 @@ private:
         // One re-check serves a whole wait: what is replaced during it, poll(2) would not notice either.
         if (!kept_->set.just_checked() && kept_->checked_in_wait != home_->waits)
             home_->timers().insert(*kept_, kept_->set.recheck_time());
-        if (home_->begin_lone_sleep(kept_->set.descriptor(), owner)) return true;
+        if (home_->lone().begin(home_->waits, kept_->set.descriptor(), owner)) return true;
         watches_ = home_->watches().open(owner, {request_kind::poll, kept_->set.descriptor(), POLLIN});
         return watches_ != 0;
     }

@@ -2,6 +2,7 @@
 // so they are sampled with IPC_STAT: often at first, then at most `max_delay` apart.
 #pragma once
 
+#include <coselect/core/backoff.hpp>
 #include <coselect/core/wait.hpp>
 
 #include <sys/msg.h>
@@ -66,7 +67,8 @@ public:
         for (const pollfd& entry : entries_) any_queue |= entry.fd >= 0;
         if (!any_queue) return false;
         waiter_ = &waiter::of(handle);
-        look_again_in(std::chrono::microseconds{100});
+        looks_ = backoff{std::chrono::microseconds{100}, max_delay_};
+        look_again();
         return false;
     }
 
@@ -101,18 +103,15 @@ private:
         return any;
     }
 
-    void look_again_in(std::chrono::nanoseconds delay) noexcept {
-        delay_ = delay < max_delay_ ? delay : max_delay_;
-        waiter_->home().timers().insert(*this, deadline{delay_}.when());
-    }
+    void look_again() noexcept { waiter_->home().timers().insert(*this, looks_.next_try().when()); }
 
     void expire() noexcept final {
         if (sample()) return waiter_->wake();
-        look_again_in(delay_ < max_delay_ / 2 ? 2 * delay_ : max_delay_);
+        look_again();
     }
 
     std::chrono::nanoseconds max_delay_;
-    std::chrono::nanoseconds delay_{};
+    backoff looks_;
     std::size_t message_size_;
     waiter* waiter_ = nullptr;
 };

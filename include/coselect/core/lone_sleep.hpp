@@ -1,0 +1,40 @@
+// A blocked shim that has the reactor to itself, and waits on a kept set, needs nothing of the backend. The
+// loop sleeps on that set instead, which spares it the calls that check, arm and reap the backend.
+#pragma once
+
+#include <coselect/backend/backend.hpp>
+#include <coselect/core/run_queue.hpp>
+
+namespace coselect::detail {
+
+/// Waits are named by the loop's count of them, so that an offer lapses when another begins.
+class lone_sleep {
+public:
+    void offer(std::uint64_t wait) noexcept { offered_to_ = wait; }
+    /// Says whether `wait` had the offer.
+    [[nodiscard]] bool decline(std::uint64_t wait) noexcept { return exchange(offered_to_, 0) == wait; }
+
+    /// False unless `wait` has the offer.
+    [[nodiscard]] bool begin(std::uint64_t wait, int set, job& sleeper) noexcept {
+        if (offered_to_ != wait) return false;
+        set_ = set;
+        sleeper_ = &sleeper;
+        return true;
+    }
+    void end() noexcept { sleeper_ = nullptr; }
+    [[nodiscard]] bool active() const noexcept { return sleeper_ != nullptr; }
+
+    /// Gives 0, or minus an error number. A set that was closed is for the sleeper to replace.
+    [[nodiscard]] int sleep(const sleep_terms& terms, run_queue& jobs) const {
+        const int outcome = terms.sleep_on(set_);
+        if (outcome > 0 || outcome == -EBADF) jobs.push(*sleeper_);
+        return outcome < 0 && outcome != -EBADF ? outcome : 0;
+    }
+
+private:
+    std::uint64_t offered_to_ = 0;
+    job* sleeper_ = nullptr;
+    int set_ = -1;
+};
+
+} // namespace coselect::detail
