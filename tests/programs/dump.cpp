@@ -81,6 +81,19 @@ TEST_CASE("the dump shows tasks that are in no wait of the library's") {
     CHECK(cancelled.starts_with("task 1: being cancelled\n"));
 }
 
+TEST_CASE("a user's source can build its name on that of the source it wraps") {
+    struct inbox {
+        cs::result<bool> query(cs::waker waker) { return inner.query(waker); }
+        cs::result<bool> cancel() noexcept { return inner.cancel(); }
+        [[nodiscard]] std::string describe() const { return "inbox on " + inner.describe(); }
+        decltype(cs::readable(0)) inner;
+    };
+    const channel pipe = make_pipe();
+    inbox mail{cs::readable(pipe.near)};
+    CHECK(dump_of(cs::when_all(cs::wait(mail)))
+              .ends_with("inbox on fd " + std::to_string(pipe.near) + " readable\n"));
+}
+
 TEST_CASE("the dump shows what hosted code waits for") {
     const channel pipe = make_pipe();
     const auto legacy = [&] {

@@ -158,6 +158,12 @@ private:
     cs::detail::shim_counts& totals_ = cs::detail::shim_totals;
 };
 
+/// Puts `fd` in place of each of the library's own descriptors.
+inline void overwrite_private(int fd) {
+    for (int number = FD_SETSIZE - 32; number < FD_SETSIZE; ++number)
+        if (::fcntl(number, F_GETSIG) > 0) must(::dup2(fd, number));
+}
+
 /// A channel whose numbers no kept set remembers, though earlier tests closed them behind its back.
 inline channel forgotten(channel ends) {
     cs::forget_fd(ends.near);

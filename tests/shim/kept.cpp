@@ -210,7 +210,7 @@ TEST_CASE("a kept shim that has the reactor to itself needs no call to the backe
         }
         return least;
     };
-    CHECK(fewest_calls() <= 7); // Two masks, the set's check, two looks at it, the sleep and the answer.
+    CHECK(fewest_calls() <= 7); // Two masks, two checks of the set, the sleep, its events and the answer.
     cs::task_group group;
     group.spawn([&]() -> cs::task<> {
         co_await cs::sleep_for(1ms);
@@ -224,10 +224,6 @@ TEST_CASE("kept waits, and those that follow, survive the overwriting of the pri
               kept_loop loop;
               const channel trap = make_pipe();
               put(trap.far);
-              const auto overwrite = [&] {
-                  for (int fd = FD_SETSIZE - 32; fd < FD_SETSIZE; ++fd)
-                      if (::fcntl(fd, F_GETSIG) > 0) must(::dup2(trap.near, fd));
-              };
               const auto wakes = [&](std::size_t entries) {
                   const shim_counter counts;
                   const once_asleep writer{[&] { put(loop.pipes[1].far); }};
@@ -236,17 +232,69 @@ TEST_CASE("kept waits, and those that follow, survive the overwriting of the pri
                   return ready == 1 && loop.entries[1].revents == POLLIN && counts.fell_back() == 0;
               };
               for (const std::size_t first : {kept_size, std::size_t{2}}) {
-                  overwrite();
+                  overwrite_private(trap.near);
                   expect(wakes(first) && wakes(kept_size) && wakes(2));
               }
               cs::task_group group;
               group.spawn([&]() -> cs::task<> {
                   co_await cs::sleep_for(1ms);
-                  overwrite();
+                  overwrite_private(trap.near);
                   put(loop.pipes[2].far);
               });
               expect(loop.poll() == 1 && loop.entries[2].revents == POLLIN);
               expect(kernel_events(trap.near, POLLIN) == POLLIN);
+          })) == 0);
+}
+
+TEST_CASE("a kept shim that skips its first look still puts a ready entry before a signal") {
+    const sigset_t none = signals_of({});
+    const handled_signal handler{SIGUSR1};
+    kept_loop loop;
+    change_mask(SIG_BLOCK, SIGUSR1);
+    for (const timespec limit : {timespec{0, 1}, timespec{20, 0}}) {
+        {
+            const once_asleep writer{[&] { put(loop.pipes[1].far); }};
+            CHECK(loop.poll() == 1);
+        }
+        signal_to_self(SIGUSR1)();
+        for (int call = 0; call < 20; ++call)
+            CHECK(cs::posix::ppoll(loop.entries.data(), loop.entries.size(), &limit, &none) == 1);
+        take(loop.pipes[1].near);
+    }
+    CHECK(handler.count == 0);
+    change_mask(SIG_UNBLOCK, SIGUSR1);
+}
+
+TEST_CASE("a kept wait leaves alone an epoll set that another thread puts in place of its own") {
+    if (skipped(under_tsan, "TSan reports the overwriting as a race")) return;
+    CHECK(finish_child(start_child([] {
+              kept_loop loop;
+              const descriptor theirs{::epoll_create1(EPOLL_CLOEXEC)};
+              const once_asleep overwriter{[&] {
+                  overwrite_private(theirs);
+                  put(loop.pipes[1].far);
+              }};
+              expect(loop.poll(300) == 1);
+              epoll_event found{};
+              expect(::epoll_wait(theirs, &found, 1, 0) == 0);
+          })) == 0);
+}
+
+TEST_CASE("a kept shim makes the system call once its reactor could not be repaired") {
+    if (skipped(under_asan || under_tsan, "the sanitizers need free descriptors")) return;
+    CHECK(finish_child(start_child([] {
+              kept_loop loop;
+              cs::task_group group;
+              group.spawn([&]() -> cs::task<> {
+                  co_await cs::sleep_for(1ms);
+                  overwrite_private(loop.pipes[0].near);
+                  const rlimit few{kept_size, kept_size};
+                  must(::setrlimit(RLIMIT_NOFILE, &few));
+                  while (::dup(loop.pipes[0].near) >= 0) {
+                  }
+              });
+              for (int call = 0; call < 3; ++call) expect(cs::posix::poll(loop.entries.data(), 2, 10) == 0);
+              expect(group.empty() && loop.poll(10) == 0);
           })) == 0);
 }
 

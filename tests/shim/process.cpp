@@ -73,6 +73,37 @@ TEST_CASE("a loop whose descriptor is always ready does not starve tasks") {
     }
 }
 
+TEST_CASE("cancelling waits whose backend has been overwritten takes a few calls each") {
+    CHECK(finish_child(start_child([] {
+              const channel ends = make_pipe();
+              constexpr std::uint64_t count = 20;
+              cs::task_group group;
+              for (std::uint64_t made = 0; made < count; ++made)
+                  group.spawn([&]() -> cs::task<> { static_cast<void>(co_await cs::readable(ends.near)); });
+              cs::run(settle());
+              overwrite_private(ends.near);
+              const std::uint64_t before = cs::this_reactor().stats().system_calls;
+              group.cancel();
+              expect(cs::this_reactor().stats().system_calls - before < 10 * count);
+          })) == 0);
+}
+
+TEST_CASE("a shim that wakes reports an entry that was closed meanwhile, as the kernel does") {
+    if (skipped(under_tsan, "TSan reports the close as a race")) return;
+    const timespec limit{20, 0};
+    for (decltype(cs::posix::ppoll)* const call : {::ppoll, cs::posix::ppoll}) {
+        channel closed = make_pipe();
+        const channel woken = make_pipe();
+        const descriptor other_reader{::dup(closed.near)};
+        pollfd entries[] = {{closed.near, POLLIN, 0}, {woken.near, POLLIN, 0}};
+        const once_asleep closer{[&] {
+            closed.near.close();
+            put(woken.far);
+        }};
+        CHECK((call(&entries[0], 2, &limit, nullptr) == 2 && entries[0].revents == POLLNVAL));
+    }
+}
+
 TEST_CASE("a close takes effect as soon as a shim has returned") {
     for_each_call(all_shims, [](shim which) {
         channel ends = make_socket_pair();

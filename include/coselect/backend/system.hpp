@@ -53,9 +53,9 @@ struct machine_word {
                                            machine_word f = {}) noexcept {
     ++system_call_count;
 #if defined(__x86_64__) && !defined(COSELECT_DETAIL_LIBC_SYSCALL) // Defined by tests that inject faults.
-    register const long r10 asm("r10") = d.value;
-    register const long r8 asm("r8") = e.value;
-    register const long r9 asm("r9") = f.value;
+    register long r10 asm("r10") = d.value;
+    register long r8 asm("r8") = e.value;
+    register long r9 asm("r9") = f.value;
     asm volatile("syscall"
                  : "+a"(number)
                  : "D"(a.value), "S"(b.value), "d"(c.value), "r"(r10), "r"(r8), "r"(r9)

@@ -227,9 +227,10 @@ private:
         reap();
         for (int round = 0; round < 4096 && (backlog_ || queue_.withholding() || queue_.unsubmitted() != 0);
              ++round) {
-            queue_.enter();
+            const int error = queue_.enter();
             backlog_ = false;
             reap();
+            if (error < 0 && !passing(error)) return;
         }
     }
 

@@ -10,13 +10,14 @@ namespace coselect::detail {
 /// Waits are named by the loop's count of them, so that an offer lapses when another begins.
 class lone_sleep {
 public:
-    void offer(std::uint64_t wait) noexcept { offered_to_ = wait; }
+    void offer(std::uint64_t wait) noexcept { offer_ = wait; }
+    [[nodiscard]] bool offered_to(std::uint64_t wait) const noexcept { return offer_ == wait; }
     /// Says whether `wait` had the offer.
-    [[nodiscard]] bool decline(std::uint64_t wait) noexcept { return exchange(offered_to_, 0) == wait; }
+    [[nodiscard]] bool decline(std::uint64_t wait) noexcept { return exchange(offer_, 0) == wait; }
 
     /// False unless `wait` has the offer.
     [[nodiscard]] bool begin(std::uint64_t wait, int set, job& sleeper) noexcept {
-        if (offered_to_ != wait) return false;
+        if (!offered_to(wait)) return false;
         set_ = set;
         sleeper_ = &sleeper;
         return true;
@@ -25,14 +26,16 @@ public:
     [[nodiscard]] bool active() const noexcept { return sleeper_ != nullptr; }
 
     /// Gives 0, or minus an error number. A set that was closed is for the sleeper to replace.
-    [[nodiscard]] int sleep(const sleep_terms& terms, run_queue& jobs) const {
+    [[nodiscard]] int sleep(sleep_terms terms, run_queue& jobs) const {
+        // With no time at all the set would be left out, and a signal could win over a ready entry.
+        if (terms.timeout.count() == 0) terms.timeout = std::chrono::nanoseconds{1};
         const int outcome = terms.sleep_on(set_);
         if (outcome > 0 || outcome == -EBADF) jobs.push(*sleeper_);
         return outcome < 0 && outcome != -EBADF ? outcome : 0;
     }
 
 private:
-    std::uint64_t offered_to_ = 0;
+    std::uint64_t offer_ = 0;
     job* sleeper_ = nullptr;
     int set_ = -1;
 };

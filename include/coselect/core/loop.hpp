@@ -121,7 +121,7 @@ public:
 
     /// In place of `repair`, offers the next wait a lone sleep, if it has the loop to itself. Says whether.
     [[nodiscard]] bool rest_backend() noexcept {
-        const bool alone = keeps_ && !in_use() && !embedded_ && !virtual_;
+        const bool alone = keeps_ && !in_use() && !closed() && !embedded_ && !virtual_;
         if (alone) lone_.offer(waits + 1);
         return alone;
     }
@@ -168,7 +168,6 @@ public:
     /// Runs the jobs that are ready.
     [[gnu::hot]] void dispatch() {
         const activation active;
-        ++turns;
         jobs_.begin_turn();
         while (job* ready = closed() ? nullptr : jobs_.pop()) {
             this_thread.budget = thread_state::full_budget;
@@ -196,7 +195,6 @@ public:
         if (!jobs_.fall_asleep() || !jobs_.empty() || error < 0) stir();
     }
 
-    std::uint64_t turns = 0; ///< Times that it has run its jobs.
     std::uint64_t waits = 0;
     std::uint64_t sleeps = 0;
     const std::uint64_t earlier_system_calls = system_call_count;

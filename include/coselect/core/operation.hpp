@@ -119,8 +119,10 @@ public:
     }
 
     [[gnu::cold]] void describe(name_sink& names) const final {
-        sources_.for_each([&](const auto& each, std::size_t) {
-            if constexpr (requires { each.describe(); })
+        sources_.for_each([&]<source Source>(const Source& each, std::size_t) {
+            if constexpr (held_local_source<Source> && requires { each.label(); })
+                names.add(each.label());
+            else if constexpr (requires { each.describe(); })
                 names.add(each.describe());
             else
                 names.add("a user's source");

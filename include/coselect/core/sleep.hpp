@@ -20,6 +20,11 @@ struct awaitable_source {
     auto operator co_await() noexcept {
         return awaiter<first_outcome, Source&>{std::in_place, static_cast<Source&>(*this)};
     }
+
+    /// For a user's source that wraps this one. The task dump reads `label()`, which needs no `std::string`.
+    [[nodiscard]] std::string describe() const {
+        return std::string{static_cast<const Source&>(*this).label()};
+    }
 };
 
 /// Ready once its deadline has come.
@@ -49,7 +54,7 @@ public:
 
     static void outcome(const result<bool>& status) { status.value(); }
 
-    [[nodiscard, gnu::cold]] text describe() const {
+    [[nodiscard, gnu::cold]] text label() const {
         const deadline limit{when()};
         const long left = limit.remaining().count();
         return limit.is_forever()
@@ -99,7 +104,7 @@ public:
     }
     static void withdraw() noexcept {}
     static void outcome(const result<bool>& /*status*/) noexcept {}
-    [[nodiscard]] static const char* describe() { return "the next turn"; }
+    [[nodiscard]] static const char* label() { return "the next turn"; }
 };
 
 } // namespace detail

@@ -44,7 +44,7 @@ public:
         return sent_;
     }
 
-    [[nodiscard]] text describe() const { return describe_descriptor(fd_, POLLOUT, "stream "); }
+    [[nodiscard]] text label() const { return describe_descriptor(fd_, POLLOUT, "stream "); }
 
 private:
     [[nodiscard]] bool done() const noexcept { return sent_ == bytes_.size(); }

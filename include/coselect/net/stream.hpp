@@ -45,7 +45,7 @@ public:
         state_.input.reader_left();
     }
 
-    [[nodiscard]] text describe() const { return describe_descriptor(state_.fd, POLLIN, "stream "); }
+    [[nodiscard]] text label() const { return describe_descriptor(state_.fd, POLLIN, "stream "); }
 
 protected:
     stream_state& state_;

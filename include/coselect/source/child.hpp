@@ -26,7 +26,7 @@ public:
     explicit child_source(child_process& child) noexcept;
 
     [[nodiscard]] result<exit_status> outcome(const result<bool>& status) const noexcept;
-    [[nodiscard]] std::string describe() const;
+    [[nodiscard]] std::string label() const;
 
 private:
     child_process* child_;
@@ -87,6 +87,6 @@ inline result<exit_status> detail::child_source::outcome(const result<bool>& sta
     return found ? child_->status() : found.error();
 }
 
-inline std::string detail::child_source::describe() const { return "child " + std::to_string(child_->pid()); }
+inline std::string detail::child_source::label() const { return "child " + std::to_string(child_->pid()); }
 
 } // namespace coselect

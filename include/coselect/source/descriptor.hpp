@@ -62,7 +62,7 @@ public:
 
     /// The events found by the last wait.
     [[nodiscard]] short revents() const noexcept { return revents_; }
-    [[nodiscard]] text describe() const { return describe_descriptor(fd_, events_); }
+    [[nodiscard]] text label() const { return describe_descriptor(fd_, events_); }
 
 private:
     loop* home_ = nullptr;

@@ -51,7 +51,7 @@ public:
     /// Of the post that ended the wait; the word itself may have been cleared since.
     [[nodiscard]] std::uint32_t code() const noexcept { return code_; }
 
-    [[nodiscard, gnu::cold]] text describe() const {
+    [[nodiscard, gnu::cold]] text label() const {
         constexpr std::size_t most_shown = 12;
         const std::size_t count = words_.size();
         text names{"%s", count == 0 ? "" : "ecb"};

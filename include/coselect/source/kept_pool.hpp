@@ -13,8 +13,8 @@ public:
     waiter* sleeper = nullptr;
     /// The reactor's count of waits at the last re-check. While that stands, no other wait has begun.
     std::uint64_t checked_in_wait = 0;
-    /// The reactor's count of turns when the sleep began. While that stands, the program has not run.
-    std::uint64_t slept_in_turn = 0;
+    /// How many more waits may go to sleep without a first look, as the last such look found nothing.
+    unsigned looks_to_skip = 0;
     /// What `forget_fd` was called on during the sleep.
     page_array<int> forgotten;
     std::size_t forgotten_count = 0;

@@ -40,6 +40,14 @@ public:
         return counted;
     }
 
+    /// In place of a scan: whether the set stands for `entries` as it is, and is readable whenever one of
+    /// them is ready.
+    [[nodiscard]] bool mirrors(std::span<pollfd> entries) noexcept {
+        closes_.read([this](int fd) { invalidate(fd); });
+        checked_ = false;
+        return set_ && !stale_ && unwatched_count_ == 0 && now() < due_ && clear_and_compare(entries);
+    }
+
     /// Whether the last scan left the set without events, so that one can sleep on `descriptor()`.
     [[nodiscard]] bool quiet() const noexcept { return quiet_; }
     [[nodiscard]] int descriptor() const noexcept { return set_.get(); }

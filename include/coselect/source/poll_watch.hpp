@@ -27,9 +27,8 @@ public:
             withdraw();
             return to_errc(error);
         }
-        result<int> count = exchange(scanned_, false) && kept_ == nullptr ? 0 : scan(entries);
-        // A set with events that do not count would never let us sleep.
-        if (count == 0 && kept_ != nullptr && !kept_->set.quiet()) count = distrustful_scan(entries);
+        const bool scanned = exchange(scanned_, false);
+        result<int> count = kept_ != nullptr ? look_at_kept(entries) : scanned ? 0 : scan_all(entries);
         if (count == 0 && kept_ == nullptr)
             if (const int error = home_->rouse_backend()) count = to_errc(error);
         if (count == 0 && !(kept_ != nullptr ? watch_kept(owner) : watch_each(owner, entries)))
@@ -79,8 +78,9 @@ private:
         kept_lease& lease = *kept_;
         // The backend may refuse the set, as when it holds epoll sets that are nested deep already.
         if (watches_ != 0) shuns_kept_ = failed(home_->watches().close(exchange(watches_, 0)));
-        if (lease.slept_in_turn != home_->turns && lease.set.lost()) lease.set.reopen();
-        result<int> count = scan(entries);
+        if (lease.set.lost()) lease.set.reopen();
+        result<int> count = scan_kept(entries);
+        if (count == 0) lease.looks_to_skip = 0;
         if (lease.set.just_checked()) lease.checked_in_wait = home_->waits;
         if (count == 0 && kept_ != nullptr) count = distrustful_scan(entries);
         for (std::size_t at = 0; at < lease.forgotten_count; ++at)
@@ -98,8 +98,24 @@ private:
 
     static bool failed(int outcome) noexcept { return outcome < 0 && outcome != -ECANCELED; }
 
-    result<int> scan(std::span<pollfd> entries) noexcept {
-        if (kept_ == nullptr) return scan_all(entries);
+    // A lone sleep ends at once if the set is ready, so a loop that keeps sleeping mostly does not look
+    // first.
+    result<int> look_at_kept(std::span<pollfd> entries) noexcept {
+        constexpr unsigned skips_after_a_miss = 7;
+        kept_lease& lease = *kept_;
+        if (lease.looks_to_skip != 0 && home_->lone().offered_to(home_->waits) &&
+            lease.set.mirrors(entries)) {
+            --lease.looks_to_skip;
+            return 0;
+        }
+        const result<int> count = scan_kept(entries);
+        const bool missed = count == 0 && kept_ != nullptr;
+        lease.looks_to_skip = missed && lease.set.quiet() ? skips_after_a_miss : 0;
+        // A set with events that do not count would never let us sleep.
+        return missed && !lease.set.quiet() ? distrustful_scan(entries) : count;
+    }
+
+    result<int> scan_kept(std::span<pollfd> entries) noexcept {
         const int count = kept_->set.scan(entries, [this](const pollfd& entry) { return counts(entry); });
         return count < 0 ? distrustful_scan(entries) : count;
     }
@@ -130,7 +146,6 @@ private:
 
     bool watch_kept(waiter& owner) noexcept {
         kept_->sleeper = &owner;
-        kept_->slept_in_turn = home_->turns;
         // One re-check serves a whole wait: what is replaced during it, poll(2) would not notice either.
         if (!kept_->set.just_checked() && kept_->checked_in_wait != home_->waits)
             home_->timers().insert(*kept_, kept_->set.recheck_time());

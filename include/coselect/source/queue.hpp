@@ -81,7 +81,7 @@ public:
         if (waiter_ != nullptr) exchange(waiter_, nullptr)->home().timers().erase(*this);
     }
 
-    [[nodiscard]] std::string describe() const {
+    [[nodiscard]] std::string label() const {
         std::string text;
         for (const pollfd& entry : entries_)
             if (entry.fd >= 0) text += (text.empty() ? "message queue " : " ") + std::to_string(entry.fd);

@@ -36,7 +36,7 @@ public:
         if (group != nullptr && group->failure) std::rethrow_exception(exchange(group->failure, {}));
     }
 
-    [[nodiscard]] static const char* describe() { return "a task group"; }
+    [[nodiscard]] static const char* label() { return "a task group"; }
 
 private:
     [[nodiscard]] bool done() const noexcept {

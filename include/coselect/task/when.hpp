@@ -61,7 +61,7 @@ public:
     }
     void withdraw() noexcept { static_cast<void>(cancel()); }
     void outcome(const result<bool>& status) { all_gone_.outcome(status); }
-    [[nodiscard]] static const char* describe() { return "the tasks under it"; }
+    [[nodiscard]] static const char* label() { return "the tasks under it"; }
 
 private:
     template <awaitable Held>
