@@ -20,7 +20,8 @@ public:
         return remove(all);
     }
 
-    /// Adds only the calls that make the answer, and the effect of a signal, those of poll(2).
+    /// Adds the calls that a shim needs. The first keeps a ready call cheap. The last reads every entry
+    /// again, as poll(2) does: a ring poll can be false, and never tells that its number was closed.
     int poll_exactly(std::span<pollfd> all) {
         if (const int ready = ::poll(all.data(), all.size(), 0)) return ready;
         sigset_t every;

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import random
 
 from . import compiling, counting, machine, plan, timing
 from .programs import Failed, Skipped, output_of
@@ -53,11 +54,11 @@ def measure_memory(results, programs, scale):
 
 
 def measure_compiling(results, programs, options):
-    levels = ["-O0"] if options.smoke else ["-O0", "-O2"] * max(options.repetitions // 6, 1)
+    levels = ["-O0"] if options.smoke else ["-O0", "-O2"] * max(options.repetitions // 4, 1)
     with Progress("Compiling", len(levels) * len(compiling.SOURCES)) as progress:
         for level in levels:
             printed = set()
-            for library in compiling.SOURCES:
+            for library in random.sample(list(compiling.SOURCES), len(compiling.SOURCES)):
                 progress.begin(f"{library} {level}")
                 seconds, output = compiling.compile_and_run(programs.compiler(), library, level)
                 results.compile_seconds.setdefault(level, {}).setdefault(library, []).append(seconds)
