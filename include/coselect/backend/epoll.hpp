@@ -20,14 +20,14 @@ public:
     }
 
     /// Gives 0, or minus an error number.
-    [[nodiscard]] int open() noexcept { return set_ ? 0 : set_.open(); }
+    [[nodiscard, gnu::noinline]] int open() noexcept { return set_ ? 0 : set_.open(); }
 
     /// Whether no request is pending.
     [[nodiscard]] bool idle() const noexcept { return polls_ + words_ == 0; }
 
     bool moves_data() noexcept override { return false; }
 
-    void start(token id, const request& what) noexcept override {
+    [[gnu::noinline]] void start(token id, const request& what) noexcept override {
         int outcome = open();
         if (outcome == 0 && !requests_.reserve(std::size_t{id} + 1)) outcome = -ENOMEM;
         if (outcome == 0)
@@ -35,7 +35,7 @@ public:
         if (outcome != 0) sink_.complete(id, outcome);
     }
 
-    void stop(token id, bool report) noexcept override {
+    [[gnu::noinline]] void stop(token id, bool report) noexcept override {
         const pending& stopped = requests_[id];
         if (stopped.relay != nullptr) {
             exchange(requests_[id].relay, nullptr)->remove(id);
@@ -52,7 +52,7 @@ public:
 
     void settle() noexcept override {}
 
-    int wait(const sleep_terms& terms) override {
+    [[gnu::noinline]] int wait(const sleep_terms& terms) override {
         const int count = take_events(terms);
         for (int at = 0; at < count; ++at) dispatch(events_[at]);
         return count;

@@ -40,7 +40,7 @@ public:
     [[nodiscard]] futex_relay* older() const noexcept { return older_; }
     [[nodiscard]] bool full() const noexcept { return count_ == capacity; }
 
-    void add(token id, const std::uint32_t* word, std::uint32_t expected) noexcept {
+    [[gnu::cold]] void add(token id, const std::uint32_t* word, std::uint32_t expected) noexcept {
         change([&] { entries_[count_++] = {word, expected, id, false}; });
     }
 

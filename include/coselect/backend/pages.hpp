@@ -86,10 +86,10 @@ public:
         return count * sizeof(T) <= bytes_ || grow(count * sizeof(T));
     }
 
-    [[nodiscard]] std::size_t size() const noexcept { return bytes_ / sizeof(T); }
+    [[nodiscard, gnu::always_inline]] std::size_t size() const noexcept { return bytes_ / sizeof(T); }
     [[nodiscard]] T* data() const noexcept { return static_cast<T*>(pages_); }
     template <std::integral Index>
-    [[nodiscard]] T& operator[](Index index) const noexcept {
+    [[nodiscard, gnu::always_inline]] T& operator[](Index index) const noexcept {
         return static_cast<T*>(pages_)[index];
     }
 };

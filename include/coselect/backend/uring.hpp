@@ -138,7 +138,7 @@ private:
     }
 
     // Null, with `error` set, if the kernel will not empty the queue.
-    io_uring_sqe* next_entry(int& error) noexcept {
+    [[gnu::noinline]] io_uring_sqe* next_entry(int& error) noexcept {
         for (int attempt = 0; attempt < 8; ++attempt) {
             if (io_uring_sqe* entry = queue_.next_entry()) return entry;
             error = queue_.enter();
@@ -259,7 +259,7 @@ private:
     }
 
     // False if the epoll set needs attention before any sleep.
-    bool watch_parking() noexcept {
+    [[gnu::noinline]] bool watch_parking() noexcept {
         if (parking_ready_) return false;
         if (parking_.idle() || requests_[parking_token].state != phase::idle) return true;
         requests_[parking_token].what = {request_kind::poll, parking_.descriptor(), POLLIN};
@@ -313,7 +313,7 @@ private:
         doubts_.add(id, what, found);
     }
 
-    void resolve_doubts() noexcept {
+    [[gnu::noinline]] void resolve_doubts() noexcept {
         doubts_.resolve([this](token id, int events) { conclude_poll(id, events); });
     }
 

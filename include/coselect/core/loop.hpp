@@ -130,7 +130,7 @@ public:
     [[nodiscard]] lone_sleep& lone() noexcept { return lone_; }
 
     /// Replaces the backend if the program has closed its descriptors. Gives 0, or minus an error number.
-    [[nodiscard]] int repair() noexcept {
+    [[nodiscard, gnu::noinline]] int repair() noexcept {
         if (closed()) return -ECANCELED;
         if (backend_ != nullptr && !backend_->damaged() && !jobs_.bell.lost()) return 0;
         // The child of a vfork shares this memory, but has descriptors of its own.
@@ -218,7 +218,7 @@ private:
         return failure.error != 0 ? failure : open_backend();
     }
 
-    [[gnu::cold]] start_failure open_backend() noexcept {
+    [[gnu::cold, gnu::noinline]] start_failure open_backend() noexcept {
         start_failure failure;
         backend_ = choice_.open(watches_, pages_, failure);
         if (backend_ == nullptr) return failure;
@@ -248,7 +248,7 @@ private:
 
     void notice(token /*bell*/) noexcept override {}
 
-    [[gnu::hot]] void prepare(bool will_sleep) noexcept {
+    [[gnu::hot, gnu::noinline]] void prepare(bool will_sleep) noexcept {
         jobs_.take_posts();
         for (service& each : services_) each.prepare(will_sleep);
         if (!jobs_.bell || (bell_watch_ != 0 && watches_[bell_watch_].pending)) return;

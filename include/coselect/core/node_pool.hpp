@@ -8,18 +8,13 @@ namespace coselect::detail {
 template <class Node>
 class node_pool : immovable {
 public:
-    ~node_pool() {
+    [[gnu::cold]] ~node_pool() {
         while (slabs_ != nullptr) delete exchange(slabs_, slabs_->older);
     }
 
     /// A node as it was given back, or a new one. Null if memory has run out.
     [[nodiscard]] Node* take() noexcept {
-        if (free_.empty()) {
-            slab* added = new slab;
-            if (added == nullptr) return nullptr;
-            added->older = exchange(slabs_, added);
-            for (Node& node : added->nodes) free_.push_back(node);
-        }
+        if (free_.empty()) grow();
         return free_.pop_front();
     }
 
@@ -33,6 +28,13 @@ private:
         slab* older = nullptr;
         Node nodes[(std::size_t{16} << 10U) / sizeof(Node) - 1];
     };
+
+    [[gnu::cold]] void grow() noexcept {
+        slab* added = new slab;
+        if (added == nullptr) return;
+        added->older = exchange(slabs_, added);
+        for (Node& node : added->nodes) free_.push_back(node);
+    }
 
     list<Node> free_;
     slab* slabs_ = nullptr;

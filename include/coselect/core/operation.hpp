@@ -214,13 +214,13 @@ private:
     static result<bool> in_use() noexcept { return std::errc::device_or_resource_busy; }
 
     template <source Source>
-    static bool taken([[maybe_unused]] const Source& wanted) noexcept {
+    [[gnu::always_inline]] static bool taken([[maybe_unused]] const Source& wanted) noexcept {
         if constexpr (held_local_source<Source>) return wanted.pending();
         return false;
     }
 
     template <source Source>
-    static void withdraw_one(Source& pending) noexcept {
+    [[gnu::always_inline]] static void withdraw_one(Source& pending) noexcept {
         if constexpr (held_local_source<Source>)
             pending.withdraw();
         else

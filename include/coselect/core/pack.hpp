@@ -8,7 +8,8 @@ namespace coselect::detail {
 template <std::size_t Index, class T>
 struct pack_member {
     template <class Arg>
-    pack_member(std::in_place_t /*unused*/, Arg&& from) : value(static_cast<Arg&&>(from)) {}
+    [[gnu::always_inline]] pack_member(std::in_place_t /*unused*/, Arg&& from)
+        : value(static_cast<Arg&&>(from)) {}
 
     T value;
 };
@@ -19,7 +20,7 @@ struct indexed_pack;
 template <std::size_t... Index, class... Ts>
 struct indexed_pack<std::index_sequence<Index...>, Ts...> : pack_member<Index, Ts>... {
     template <class... Args>
-    explicit indexed_pack(std::in_place_t tag, Args&&... from)
+    [[gnu::always_inline]] explicit indexed_pack(std::in_place_t tag, Args&&... from)
         : pack_member<Index, Ts>(tag, static_cast<Args&&>(from))... {}
 
     /// Calls `visit(member, index)` for each in turn.
@@ -30,7 +31,7 @@ struct indexed_pack<std::index_sequence<Index...>, Ts...> : pack_member<Index, T
 
     /// Gives `call(members...)`.
     template <class Call>
-    decltype(auto) apply(Call call) {
+    [[gnu::always_inline]] decltype(auto) apply(Call call) {
         return call(pack_member<Index, Ts>::value...);
     }
 };

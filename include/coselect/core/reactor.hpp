@@ -35,7 +35,7 @@ inline loop& current_loop();
 class borrowed_turns : immovable {
 public:
     explicit borrowed_turns(bool any = true) noexcept : any_(any) {}
-    ~borrowed_turns() {
+    [[gnu::noinline]] ~borrowed_turns() {
         loop* running = this_thread.current_loop;
         if (running == nullptr || !any_) return;
         running->park();
@@ -76,7 +76,7 @@ public:
         loop_->park();
     }
 
-    ~reactor() {
+    [[gnu::cold]] ~reactor() {
         const detail::busy_scope busy;
         if (detail::this_thread.current_reactor != this)
             detail::abort_with("reactors must be destroyed on their own thread, the newest first");
@@ -152,7 +152,7 @@ private:
         return *loop_;
     }
 
-    void drop() const noexcept {
+    [[gnu::cold]] void drop() const noexcept {
         if (loop_ == nullptr) return;
         loop_->close();
         detail::exchange(loop_, nullptr)->release();

@@ -47,17 +47,20 @@ concept error_like =
 template <class T>
 struct plain_slot {
     plain_slot() = default;
-    explicit plain_slot(std::in_place_t /*unused*/, T from = {}) noexcept : value(from) {}
+    explicit plain_slot(std::in_place_t /*unused*/, T from = {}) noexcept : value(static_cast<T&&>(from)) {}
     T& operator*() noexcept { return value; }
     const T& operator*() const noexcept { return value; }
 
     T value{};
 };
 
+/// Whether nobody can tell that a `T` was made for a `result` that has no value.
 template <class T>
-using result_slot =
-    std::conditional_t<std::is_trivially_copyable_v<T> && std::is_nothrow_default_constructible_v<T>,
-                       plain_slot<T>, std::optional<T>>;
+inline constexpr bool is_plain =
+    std::is_trivially_copyable_v<T> && std::is_nothrow_default_constructible_v<T>;
+
+template <class T>
+using result_slot = std::conditional_t<is_plain<T>, plain_slot<T>, std::optional<T>>;
 
 } // namespace detail
 

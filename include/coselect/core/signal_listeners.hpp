@@ -33,7 +33,7 @@ public:
         admit(terms, usual);
     }
 
-    void interrupt(run_queue& jobs) noexcept {
+    [[gnu::cold]] void interrupt(run_queue& jobs) noexcept {
         for (const signal_listener& listener : listeners_) {
             *listener.interrupted = true;
             jobs.push(*listener.waiting);
@@ -41,7 +41,7 @@ public:
     }
 
 private:
-    void admit(sleep_terms& terms, const sigset_t& mask) noexcept {
+    [[gnu::cold]] void admit(sleep_terms& terms, const sigset_t& mask) noexcept {
         ::sigandset(&combined_, terms.mask == nullptr ? &mask : terms.mask, &mask);
         terms.mask = &combined_;
     }

@@ -29,14 +29,14 @@ struct watch {
 class watch_table final : public completion_sink, immovable {
 public:
     /// Ends all pending watches, and sends later ones to `replacement`, which may be null.
-    [[gnu::noinline]] void attach(backend* replacement) noexcept {
+    [[gnu::noinline, gnu::cold]] void attach(backend* replacement) noexcept {
         backend_ = replacement;
         for (token id = 1; id <= used_; ++id)
             if (watches_[id].pending) complete(id, -ECANCELED);
     }
 
     /// Makes the kernel let go of everything, before the backend goes.
-    void stop_all() noexcept {
+    [[gnu::cold]] void stop_all() noexcept {
         for (token id = 1; id <= used_; ++id) stop(id, false);
         backend_->settle();
     }

@@ -34,4 +34,7 @@ private:
     int fd_ = -1;
 };
 
+template <>
+inline constexpr bool detail::is_plain<owned_fd> = true;
+
 } // namespace coselect

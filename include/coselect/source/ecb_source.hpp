@@ -62,7 +62,7 @@ public:
     }
 
 private:
-    result<bool> examine() noexcept {
+    [[gnu::noinline]] result<bool> examine() noexcept {
         bool found = false;
         for (std::size_t at = words_.size(); at-- > 0;) {
             if (words_[at] == nullptr) return std::errc::invalid_argument;

@@ -113,7 +113,7 @@ private:
         return buckets_[hash & (buckets_.size() - 1)].first;
     }
 
-    [[nodiscard]] entry* find(const std::uint32_t* word) const noexcept {
+    [[nodiscard, gnu::noinline]] entry* find(const std::uint32_t* word) const noexcept {
         entry* found = count_ == 0 ? nullptr : bucket(word);
         while (found != nullptr && found->word != word) found = found->next_in_bucket;
         return found;

@@ -27,6 +27,12 @@ inline constexpr std::size_t fd_word_bits = sizeof(fd_word) * CHAR_BIT;
     return fd_word{1} << (static_cast<std::size_t>(fd) % fd_word_bits);
 }
 
+/// The words of a set. Making a `std::span` from a pointer is slow to compile.
+struct fd_words {
+    fd_word* data;
+    std::size_t size;
+};
+
 class select_sets;
 
 } // namespace detail
@@ -94,7 +100,7 @@ private:
     friend class detail::select_sets;
 
     // Its words, at most `most` of them.
-    [[nodiscard]] std::span<detail::fd_word> words(std::size_t most) const noexcept {
+    [[nodiscard]] detail::fd_words words(std::size_t most) const noexcept {
         if (growable_ == nullptr) return {fixed_, fixed_ == nullptr ? 0 : most};
         return {growable_->words_.data(), growable_->words_.size() < most ? growable_->words_.size() : most};
     }

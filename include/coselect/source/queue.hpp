@@ -13,18 +13,19 @@ namespace coselect {
 
 namespace detail {
 
-COSELECT_ONE_COPY inline constinit std::atomic<std::chrono::nanoseconds> usual_queue_delay{
-    std::chrono::milliseconds{10}};
+COSELECT_ONE_COPY inline constinit std::atomic<std::uint64_t> usual_queue_delay_ns{10'000'000};
 
 } // namespace detail
 
 /// How late a wait may notice a System V queue, unless its `sysv_queue` says otherwise. At first 10 ms.
-[[nodiscard]] inline std::chrono::nanoseconds queue_delay() noexcept { return detail::usual_queue_delay; }
+[[nodiscard]] inline std::chrono::nanoseconds queue_delay() noexcept {
+    return std::chrono::nanoseconds{static_cast<std::int64_t>(detail::usual_queue_delay_ns.load())};
+}
 
 /// Sets `queue_delay()` for the whole process. Throws `std::invalid_argument` unless `delay` is positive.
 inline void set_queue_delay(std::chrono::nanoseconds delay) {
     if (delay.count() <= 0) throw std::invalid_argument{"coselect: a queue delay must be positive"};
-    detail::usual_queue_delay = delay;
+    detail::usual_queue_delay_ns.store(static_cast<std::uint64_t>(delay.count()));
 }
 
 /// A System V message queue, for `readable` and `writable`. A POSIX queue is a descriptor: pass its `mqd_t`.
@@ -52,7 +53,8 @@ namespace detail {
 }
 
 /// poll(2) for entries whose `fd` is a queue's id. A sample that finds nothing does not wake the wait.
-template <std::convertible_to<std::span<const pollfd>> Entries>
+template <class Entries>
+    requires std::same_as<typename Entries::value_type, pollfd>
 class queue_poll : public local_source, timer {
 public:
     explicit queue_poll(Entries entries, const sysv_queue& terms = {}) noexcept

@@ -86,6 +86,7 @@ struct stand_in {
         static void unhandled_exception() noexcept { std::terminate(); }
     };
 
+    template <class = void> // To be compiled only where it is used.
     static stand_in make(std::coroutine_handle<>* unused_until_now, continuation task,
                          const thread_state* thread) {
         if (thread != &this_thread) abort_with("a task was resumed on another thread");

@@ -123,7 +123,7 @@ public:
         wake_joiners();
     }
 
-    static void report_unjoined(const std::exception_ptr& lost) noexcept {
+    [[gnu::cold]] static void report_unjoined(const std::exception_ptr& lost) noexcept {
         report_failure("a task threw, and its task_group was never joined: ", lost);
     }
 
