@@ -9,6 +9,7 @@ from .programs import ROOT, output_of
 ON_ASIO = ROOT / "bench" / "programs" / "first_on_asio.cpp"
 SOURCES = {"coselect": ["-I", ROOT / "include", ROOT / "examples" / "first.cpp", "-luring"],
            "asio": [ON_ASIO],
+           "asio-all-headers": ["-DALL_HEADERS", ON_ASIO],
            "asio-no-quit": ["-DQUIT_BY_STOPPING", ON_ASIO]}
 
 

@@ -54,7 +54,7 @@ def measure_memory(results, programs, scale):
 
 
 def measure_compiling(results, programs, options):
-    levels = ["-O0"] if options.smoke else ["-O0", "-O2"] * max(options.repetitions // 4, 1)
+    levels = ["-O0"] if options.smoke else ["-O0", "-O2"] * max(options.repetitions // 5, 1)
     with Progress("Compiling", len(levels) * len(compiling.SOURCES)) as progress:
         for level in levels:
             printed = set()

@@ -1,8 +1,11 @@
 // examples/first.cpp on Asio, to compare compile times: one wait for input, a request to quit and a deadline.
-// It includes only the headers that it needs. With QUIT_BY_STOPPING it does less, and compiles sooner: the
-// coroutine never hears of the request, and is abandoned.
+// It includes only the headers that it needs, unless ALL_HEADERS has it follow the README in that too. With
+// QUIT_BY_STOPPING it does less, and compiles sooner: the coroutine never hears of the request.
 #include "../contenders/asio_coroutines.hpp"
 
+#ifdef ALL_HEADERS
+#include <asio.hpp>
+#endif
 #include <asio/co_spawn.hpp>
 #include <asio/detached.hpp>
 #include <asio/experimental/awaitable_operators.hpp>
