@@ -9,9 +9,9 @@ NOISY_LOAD = 0.1
 METHOD = """\
 Figures are per event, and are 20% trimmed means of {repetitions} repetitions of about {window_ms} ms, run in rounds
 of random order. A ratio is the median of those within each round; brackets hold its 95% bootstrap interval,
-given five repetitions or more. CPU time, system
-calls and allocations are those of all threads of the measured process. The last two are counted in a separate
-run under strace, and `~` marks a count that its slowness can change. bench/README.md describes each contender."""
+given five repetitions or more. CPU time, system calls and allocations are those of all threads of the measured
+process. The last two are counted in a separate run under strace, and `~` marks a count that its slowness can
+change. bench/README.md describes each contender."""
 
 
 def table(header, rows, text_columns=1):

@@ -125,17 +125,22 @@ def growth_targets(plan):
         yield Target(f"Ten times the idle {what}", "time ÷ time before", 1.5, growth(workload, feature))
 
 
-def compile_ratio(results, _backend):
-    found = [ratios.ratio(seconds["coselect"], seconds["asio"])
-             for seconds in results.compile_seconds.values() if "asio" in seconds]
-    return max(found, key=lambda one: one.value, default=None)
+def compile_targets():
+    def worse_level(rival):
+        return lambda results, _backend: max(
+            (ratios.ratio(seconds["coselect"], seconds[rival])
+             for seconds in results.compile_seconds.values() if rival in seconds),
+            key=lambda one: one.value, default=None)
+
+    for rival, words in (("asio-all-headers", "with asio.hpp"), ("asio", "with chosen headers")):
+        yield Target("Compiling the README's program; worse of -O0 and -O2", f"CPU ÷ Asio {words}", 0.5,
+                     worse_level(rival))
 
 
 def all_targets(scale):
     plan = workloads(scale)
     return [*ring_targets(plan["ring"]), *shim_targets(scale, plan), *wake_targets(),
-            *memory_targets(scale), *growth_targets(plan),
-            Target("Compiling the README's program; worse of -O0 and -O2", "CPU ÷ Asio", 0.5, compile_ratio)]
+            *memory_targets(scale), *growth_targets(plan), *compile_targets()]
 
 
 def judge(results, scale):
