@@ -108,7 +108,7 @@ private:
 __attribute__((noinline, no_sanitize("address"))) inline int sleep_in(operation& waiting,
                                                                       const sleep_terms& terms, bool alone) {
     const jump_guard guard{waiting};
-    return waiting.home().gather(terms, alone ? &waiting : nullptr);
+    return waiting.home().gather(sleep_terms{terms}, alone ? &waiting : nullptr);
 }
 
 inline void block_thread(operation& waiting, const sigset_t* mask, signal_hold& signals) {

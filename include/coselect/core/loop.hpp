@@ -144,8 +144,8 @@ public:
 
     /// Collects events, first sleeping if `terms.timeout` is not zero and no job is ready. It never sleeps
     /// past a deadline. A blocked task passes its `only` job, as no other can run.
-    /// Gives 0, or minus an error number, which is EINTR after a signal.
-    [[nodiscard, gnu::hot]] int gather(sleep_terms terms, const job* only = nullptr) {
+    /// Gives 0, or minus an error number, which is EINTR after a signal. Changes `terms` in place.
+    [[nodiscard, gnu::hot]] int gather(sleep_terms&& terms, const job* only = nullptr) {
         const busy_scope busy;
         const bool alone = lone_.active();
         if (backend_ == nullptr && !alone)
@@ -256,7 +256,7 @@ private:
         bell_watch_ = watches_.open(*this, {request_kind::poll, jobs_.bell.get(), POLLIN});
     }
 
-    [[gnu::hot]] int ask_kernel(sleep_terms terms) {
+    [[gnu::hot]] int ask_kernel(sleep_terms& terms) {
         const bool bell_failed = jobs_.bell && (bell_watch_ == 0 || watches_[bell_watch_].outcome < 0);
         if (bell_failed && terms.timeout > std::chrono::milliseconds{1})
             terms.timeout = std::chrono::milliseconds{1}; // A post could not wake us: look again soon.

@@ -64,13 +64,12 @@ public:
 
     void prepare(bool will_sleep) noexcept override {
         constexpr unsigned patience = 2;
-        due_.append(unwatched_);
-        while (entry* each = due_.pop_front()) {
-            if (will_sleep || ++each->age > patience)
-                watch(*each);
-            else
-                unwatched_.push_back(*each);
+        for (entry& each : unwatched_) {
+            if (!will_sleep && ++each.age <= patience) continue;
+            each.unlink();
+            due_.push_back(each);
         }
+        while (entry* each = due_.pop_front()) watch(*each); // This can add to `unwatched_`.
     }
 
 private:
