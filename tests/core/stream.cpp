@@ -1,4 +1,4 @@
-#include <support/fixtures.hpp>
+#include <support/stream_crowd.hpp>
 
 #include <random>
 
@@ -116,6 +116,58 @@ TEST_CASE("more streams than buffers get data at once") {
         for (const channel& each : pairs) put(each.far, std::to_string(each.near));
         co_await group.join();
         CHECK(intact == pairs.size());
+    });
+}
+
+TEST_CASE("bytes that wait behind those of other streams are not lost or overtaken") {
+    cs::run([]() -> cs::task<> {
+        stream_crowd crowd;
+        co_await crowd.listen();
+        crowd.put_to_all("one");
+        co_await cs::yield();
+        co_await cs::yield();
+        for (std::size_t at = crowd.pairs.size(); at-- > 0;) {
+            CAPTURE(at);
+            cs::stream& in = crowd.streams[at];
+            std::vector<std::byte> received;
+            if (at % 4 == 0) {
+                const auto text = co_await read_text(in, 0s);
+                CHECK(text == "one");
+                continue;
+            }
+            if (at % 4 == 1) received = in.stop();
+            if (at % 4 == 1) CHECK(in.buffered() == 0);
+            const bool more = at % 4 != 2;
+            if (more) put(crowd.pairs[at].far, "two");
+            crowd.pairs[at].far.close();
+            const std::error_code error = co_await read_rest(in, received);
+            const std::string_view text{reinterpret_cast<const char*>(received.data()), received.size()};
+            CHECK((!error && text == (more ? "onetwo" : "one")));
+        }
+    });
+}
+
+TEST_CASE("a stream never gets the bytes that waited for one that has gone") {
+    cs::run([]() -> cs::task<> {
+        stream_crowd crowd;
+        co_await crowd.listen();
+        crowd.put_to_all("old");
+        co_await cs::yield();
+        crowd.streams.clear();
+        const channel fresh = make_socket_pair();
+        cs::stream in{fresh.near};
+        const auto text = co_await read_text(in, 5ms);
+        CHECK(text.error() == std::errc::timed_out);
+    });
+}
+
+TEST_CASE("a reader is woken behind many streams that nobody reads") {
+    cs::run([]() -> cs::task<> {
+        stream_crowd crowd;
+        co_await crowd.listen();
+        crowd.put_to_all("x");
+        const auto ready = co_await cs::wait(crowd.streams.back(), patience);
+        CHECK(ready == 0b01U);
     });
 }
 

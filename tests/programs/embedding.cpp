@@ -1,5 +1,7 @@
 #include "helpers.hpp"
 
+#include <support/stream_crowd.hpp>
+
 using namespace fixtures;
 
 namespace {
@@ -153,4 +155,13 @@ TEST_CASE("misuse of embedding is named") {
         CHECK_THROWS_AS(cs::this_reactor().run_ready(), std::logic_error);
         co_return;
     });
+}
+
+TEST_CASE_FIXTURE(outer_loop, "an embedded reactor wakes a reader behind many streams that nobody reads") {
+    stream_crowd crowd;
+    cs::run(crowd.listen());
+    start(cs::wait(crowd.streams.back()));
+    crowd.put_to_all("x");
+    CHECK(finishes_by_descriptor());
+    tasks.cancel();
 }

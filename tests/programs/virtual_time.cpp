@@ -1,5 +1,7 @@
 #include "helpers.hpp"
 
+#include <support/stream_crowd.hpp>
+
 using namespace fixtures;
 
 TEST_CASE("virtual time jumps from deadline to deadline, in order") {
@@ -26,6 +28,15 @@ TEST_CASE("virtual time stands still while anything is ready") {
         }
     };
     cs::run(cs::when_all(rally(pair.near), rally(pair.far)));
+    CHECK(time.elapsed() == 0s);
+}
+
+TEST_CASE("virtual time stands still for a reader behind many streams that nobody reads") {
+    const virtual_clock time;
+    stream_crowd crowd;
+    cs::run(crowd.listen());
+    crowd.put_to_all("x");
+    CHECK(run_one(cs::wait(crowd.streams.back(), 1h)) == 0b01U);
     CHECK(time.elapsed() == 0s);
 }
 

@@ -26,7 +26,7 @@ struct chunk {
     std::byte bytes[capacity];
 };
 
-/// The most chunks that a backend delivers between two of its waits.
+/// The most chunks that a request is given between two of the backend's waits.
 inline constexpr std::uint16_t chunks_per_turn = 128;
 
 enum class request_kind : std::uint8_t {
@@ -38,10 +38,15 @@ enum class request_kind : std::uint8_t {
 };
 
 struct request {
+    request() = default;
+    request(request_kind asked, int on, std::uint32_t number = 0, const void* at = nullptr) noexcept
+        : value(number), kind(asked), address(at), fd(on) {}
+
+    // `value` and `fd` lie apart: one wide load of two fields that have just been stored would stall.
+    std::uint32_t value;
     request_kind kind;
-    int fd = -1;
-    std::uint32_t value = 0;
-    const void* address = nullptr;
+    const void* address;
+    int fd;
 
     [[nodiscard]] bool polls() const noexcept {
         return kind == request_kind::poll || kind == request_kind::sure_poll;
@@ -69,8 +74,8 @@ struct sleep_terms {
     const sigset_t* mask = nullptr; ///< The signal mask while asleep, if interruptible.
 
     template <register_sized... Args>
-    [[nodiscard]] int call(long number, Args... args) const {
-        return cancellable ? cancellable_sys(number, args...) : sys(number, args...);
+    [[nodiscard, gnu::always_inline]] int call(long number, Args... args) const {
+        return cancellable ? cancellable_sys(number, args...) : sys_in_place(number, args...);
     }
 
     /// Sleeps until `fd` is readable. Only ppoll(2) treats signals, stop and continue as the shims must.
@@ -99,6 +104,9 @@ public:
     /// Submits, sleeps within `terms` unless something completes, and reports completions.
     /// Gives minus an error number if the sleep failed or was interrupted.
     [[nodiscard]] virtual int wait(const sleep_terms& terms) = 0;
+
+    /// Whether the last `wait` may have left something that was ready, and that it did not report.
+    [[nodiscard]] virtual bool behind() const noexcept { return false; }
 
     /// Readable when `wait` has something to report; -1 if there is no such descriptor.
     [[nodiscard]] virtual int descriptor() const noexcept = 0;

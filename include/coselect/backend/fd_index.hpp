@@ -8,12 +8,16 @@ namespace coselect::detail {
 
 /// Grows a table that is indexed by descriptor. Gives 0, or minus an error number.
 template <plain_data T>
-[[nodiscard]] int reserve_for_fd(page_array<T>& table, int fd) noexcept {
+[[nodiscard, gnu::cold, gnu::noinline]] int grow_for_fd(page_array<T>& table, int fd) noexcept {
     if (fd < 0) return -EBADF;
-    if (static_cast<std::size_t>(fd) < table.size()) return 0;
     // A wild number must not size the table.
     if (sys(SYS_fcntl, fd, F_GETFD) == -EBADF) return -EBADF;
     return table.reserve(static_cast<std::size_t>(fd) + 1) ? 0 : -ENOMEM;
+}
+
+template <plain_data T>
+[[nodiscard]] int reserve_for_fd(page_array<T>& table, int fd) noexcept {
+    return static_cast<std::size_t>(fd) < table.size() ? 0 : grow_for_fd(table, fd);
 }
 
 /// The neighbours of a token among those of its descriptor.

@@ -47,10 +47,11 @@ struct machine_word {
     long value = 0;
 };
 
-/// Gives the call's result, or minus its error number.
-[[gnu::hot, gnu::noinline]] inline int sys(long number, machine_word a = {}, machine_word b = {},
-                                           machine_word c = {}, machine_word d = {}, machine_word e = {},
-                                           machine_word f = {}) noexcept {
+/// `sys` with no frame of its own, for the calls of every turn. The kernel's defences against speculation
+/// leave the processor to mispredict the return from each frame that was open during a call.
+[[gnu::always_inline]] inline int sys_in_place(long number, machine_word a, machine_word b, machine_word c,
+                                               machine_word d = {}, machine_word e = {},
+                                               machine_word f = {}) noexcept {
     ++system_call_count;
 #if defined(__x86_64__) && !defined(COSELECT_DETAIL_LIBC_SYSCALL) // Defined by tests that inject faults.
     register long r10 asm("r10") = d.value;
@@ -68,6 +69,13 @@ struct machine_word {
     errno = saved;
     return outcome == -1 ? -error : static_cast<int>(outcome);
 #endif
+}
+
+/// Gives the call's result, or minus its error number.
+[[gnu::hot, gnu::noinline]] inline int sys(long number, machine_word a = {}, machine_word b = {},
+                                           machine_word c = {}, machine_word d = {}, machine_word e = {},
+                                           machine_word f = {}) noexcept {
+    return sys_in_place(number, a, b, c, d, e, f);
 }
 
 /// `sys` as a thread cancellation point. The unwinder may start anywhere in here, which it can do only in a
@@ -90,17 +98,17 @@ __attribute__((noinline, no_sanitize("address", "thread"))) int cancellable_sys(
 }
 
 /// poll(2) with no wait. A signal may interrupt it.
-inline int poll_once(pollfd* entries, nfds_t count) noexcept {
+[[gnu::always_inline]] inline int poll_once(pollfd* entries, nfds_t count) noexcept {
 #ifdef SYS_poll
-    return sys(SYS_poll, entries, count, 0);
+    return sys_in_place(SYS_poll, entries, count, 0);
 #else
     timespec zero{};
-    return sys(SYS_ppoll, entries, count, &zero, nullptr, 0);
+    return sys_in_place(SYS_ppoll, entries, count, &zero, nullptr, 0);
 #endif
 }
 
 /// What poll(2) says of `entries` now.
-inline int poll_now(pollfd* entries, nfds_t count) noexcept {
+[[gnu::always_inline]] inline int poll_now(pollfd* entries, nfds_t count) noexcept {
     int ready = -EINTR;
     while (ready == -EINTR) ready = poll_once(entries, count);
     return ready;

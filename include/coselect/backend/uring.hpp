@@ -10,6 +10,7 @@
 #pragma once
 
 #include <coselect/backend/epoll.hpp>
+#include <coselect/backend/uring_arrivals.hpp>
 #include <coselect/backend/uring_buffers.hpp>
 #include <coselect/backend/uring_doubts.hpp>
 
@@ -18,7 +19,7 @@ namespace coselect::detail {
 class uring_backend final : public backend {
 public:
     uring_backend(completion_sink& sink, page_pool& pool) noexcept
-        : sink_(sink), pool_(pool), buffers_(pool), parking_(sink) {}
+        : sink_(sink), pool_(pool), buffers_(pool), arrivals_(sink), parking_(sink) {}
 
     /// Gives 0, or minus an error number. A `frugal` backend opens its epoll set on first need.
     [[nodiscard]] int open(bool pollable, bool frugal) noexcept {
@@ -32,7 +33,7 @@ public:
     [[gnu::hot]] void start(token id, const request& what) noexcept override {
         if (!requests_.reserve(std::size_t{id} + 1)) return sink_.complete(id, -ENOMEM);
         pending& started = requests_[id];
-        started.what = what;
+        started.what = {what.kind, what.fd, what.value, what.address}; // Narrow loads: see `request`.
         if (!suits_ring(what)) return park(id);
         started.state = phase::queued;
         if (!exchange(started.in_queue, true)) append(queued_, id);
@@ -69,7 +70,11 @@ public:
             if (error < 0 && !passing(error)) break;
             if (stopping_ == before) cancel_stopping(false); // The request was just being retried.
         }
-        while (stops_.first != 0) requests_[pop(stops_)].state = phase::idle;
+        while (stops_.first != 0) {
+            const token id = pop(stops_);
+            arrivals_.release(id);
+            requests_[id].state = phase::idle;
+        }
         stopping_ = 0;
     }
 
@@ -77,18 +82,20 @@ public:
         buffers_.refill();
         sleep_terms actual = terms;
         const unsigned earlier = reaped_;
-        reap();
+        if (queue_.has_completions()) reap();
         const bool submitted = submit_queued();
-        if (!watch_parking() || !submitted || reaped_ != earlier)
+        if (!watch_parking() || !submitted || reaped_ != earlier || !arrivals_.empty())
             actual.timeout = {}; // A full queue makes that reap too.
         const int error = actual.interruptible ? sleep_interruptibly(actual) : sleep(actual);
         if (error == -EINTR) return error; // The handler may have forked: leave the shared queue alone.
-        reap();
+        reap_in_place();
+        if (!arrivals_.empty()) arrivals_.release_oldest(uring_arrivals::per_turn);
         drain_parking();
         if (queue_.pollable() && actual.timeout.count() == 0) flush();
         return error == -ETIME ? 0 : error;
     }
 
+    [[nodiscard]] bool behind() const noexcept override { return backlog_ || !arrivals_.empty(); }
     [[nodiscard]] int descriptor() const noexcept override {
         return queue_.pollable() ? queue_.fd().get() : -1;
     }
@@ -138,25 +145,30 @@ private:
     }
 
     // Null, with `error` set, if the kernel will not empty the queue.
-    [[gnu::noinline]] io_uring_sqe* next_entry(int& error) noexcept {
+    io_uring_sqe* next_entry(int& error) noexcept {
+        io_uring_sqe* entry = queue_.next_entry();
+        return entry != nullptr ? entry : make_room(error);
+    }
+
+    [[gnu::cold, gnu::noinline]] io_uring_sqe* make_room(int& error) noexcept {
         for (int attempt = 0; attempt < 8; ++attempt) {
-            if (io_uring_sqe* entry = queue_.next_entry()) return entry;
             error = queue_.enter();
             reap();
+            if (io_uring_sqe* entry = queue_.next_entry()) return entry;
         }
         error = error < 0 ? error : -EBUSY;
         return nullptr;
     }
 
-    [[gnu::hot, gnu::noinline]] int submit(token id) noexcept {
+    [[gnu::always_inline]] int submit(token id) noexcept {
         int error = 0;
         io_uring_sqe* entry = next_entry(error);
         if (entry == nullptr) return error;
         pending& started = requests_[id];
         prepare(*entry, started.what);
         ++started.generation;
-        started.state = phase::in_ring;
         entry->user_data = data_of(id);
+        started.state = phase::in_ring;
         return 0;
     }
 
@@ -234,16 +246,16 @@ private:
         }
     }
 
-    int sleep(const sleep_terms& terms) {
+    [[gnu::always_inline]] int sleep(const sleep_terms& terms) {
         const bool waits = terms.timeout.count() != 0;
         // A backlog can go unnoticed, so even a reactor that is never idle looks in now and then.
         if (!waits && queue_.unsubmitted() == 0 && !backlog_ && !queue_.withholding() && ++skips_ % 64 != 0)
             return 0;
         backlog_ = false;
-        return queue_.enter(waits ? 1 : 0, terms);
+        return queue_.enter_in_place(waits ? 1 : 0, terms);
     }
 
-    int sleep_interruptibly(sleep_terms terms) {
+    [[gnu::noinline]] int sleep_interruptibly(sleep_terms terms) {
         if (queue_.unsubmitted() != 0 || terms.timeout.count() == 0 || queue_.withholding()) {
             const int error = queue_.enter();
             if (error < 0 && !passing(error)) return error;
@@ -259,9 +271,10 @@ private:
     }
 
     // False if the epoll set needs attention before any sleep.
-    [[gnu::noinline]] bool watch_parking() noexcept {
-        if (parking_ready_) return false;
-        if (parking_.idle() || requests_[parking_token].state != phase::idle) return true;
+    bool watch_parking() noexcept { return !parking_ready_ && (parking_.idle() || poll_parking()); }
+
+    [[gnu::noinline]] bool poll_parking() noexcept {
+        if (requests_[parking_token].state != phase::idle) return true;
         requests_[parking_token].what = {request_kind::poll, parking_.descriptor(), POLLIN};
         parking_ready_ = submit(parking_token) != 0;
         return !parking_ready_;
@@ -271,15 +284,22 @@ private:
         if (exchange(parking_ready_, false)) parking_ready_ = parking_.wait({}) == -EINTR;
     }
 
-    [[gnu::hot, gnu::noinline]] unsigned reap() noexcept {
+    [[gnu::noinline]] unsigned reap() noexcept { return reap_in_place(); }
+
+    [[gnu::always_inline]] unsigned reap_in_place() noexcept {
+        const unsigned count = collect();
+        resolve_doubts_in_place();
+        return count;
+    }
+
+    [[gnu::hot, gnu::noinline]] unsigned collect() noexcept {
         const unsigned count = queue_.reap([this](const io_uring_cqe& done) { handle(done); });
-        resolve_doubts();
         reaped_ += count;
         backlog_ |= count >= uring_queue::deferred_batch && !queue_.pollable();
         return count;
     }
 
-    [[gnu::hot]] void handle(const io_uring_cqe& done) noexcept {
+    [[gnu::always_inline]] void handle(const io_uring_cqe& done) noexcept {
         if (done.user_data == ignored) return;
         const auto id = static_cast<token>(done.user_data);
         pending& ended = requests_[id];
@@ -288,9 +308,15 @@ private:
         if ((done.flags & IORING_CQE_F_BUFFER) != 0) {
             chunk& data = buffers_.take(static_cast<std::uint16_t>(done.flags >> IORING_CQE_BUFFER_SHIFT),
                                         done.res > 0 ? static_cast<std::uint32_t>(done.res) : 0);
-            current&& done.res > 0 ? sink_.deliver(id, data) : data.give_back(pool_);
+            if (!current || done.res <= 0)
+                data.give_back(pool_);
+            else if (queue_.pollable()) // Its descriptor would not show what is held.
+                sink_.deliver(id, data);
+            else
+                arrivals_.hold(id, data);
         }
         if (!current || (done.flags & IORING_CQE_F_MORE) != 0) return;
+        if (ended.what.kind == request_kind::receive) arrivals_.release(id);
         ended.state = stopping ? phase::stopped : phase::idle;
         stopping_ -= stopping ? 1 : 0;
         if (stopping && done.res == -ECANCELED) return;
@@ -313,7 +339,9 @@ private:
         doubts_.add(id, what, found);
     }
 
-    [[gnu::noinline]] void resolve_doubts() noexcept {
+    [[gnu::cold, gnu::noinline]] void resolve_doubts() noexcept { resolve_doubts_in_place(); }
+
+    [[gnu::always_inline]] void resolve_doubts_in_place() noexcept {
         doubts_.resolve([this](token id, int events) { conclude_poll(id, events); });
     }
 
@@ -325,6 +353,7 @@ private:
     completion_sink& sink_;
     page_pool& pool_;
     uring_buffers buffers_;
+    uring_arrivals arrivals_;
     uring_queue queue_;
     page_array<pending> requests_; // by token
     chain queued_;

@@ -8,7 +8,6 @@ namespace coselect::detail {
 /// place, so a stream that is slow to read keeps none from the others.
 class uring_buffers : immovable {
 public:
-    static constexpr std::uint16_t count = chunks_per_turn;
     static constexpr std::uint16_t group = 0;
 
     explicit uring_buffers(page_pool& pool) noexcept : pool_(pool) {}
@@ -18,20 +17,7 @@ public:
     }
 
     /// Registers the buffer ring, unless that has been tried. Says whether there is one.
-    [[nodiscard]] bool open(const uring_queue& queue) noexcept {
-        if (exchange(tried_, true) || !queue.receives_multishot() || !ring_.reserve(count)) return open_;
-        io_uring_buf_reg description{};
-        description.ring_addr = reinterpret_cast<std::uintptr_t>(ring_.data());
-        description.ring_entries = count;
-        description.bgid = group;
-        open_ = sys(SYS_io_uring_register, queue.fd().get(), IORING_REGISTER_PBUF_RING, &description, 1) == 0;
-        while (open_ && vacancies_ < count) {
-            vacant_[vacancies_] = vacancies_;
-            ++vacancies_;
-        }
-        refill();
-        return open_;
-    }
+    [[nodiscard]] bool open(const uring_queue& queue) noexcept { return tried_ ? open_ : try_open(queue); }
 
     /// Whether the kernel has nowhere to receive, for want of memory.
     [[nodiscard]] bool starved() const noexcept { return starved_; }
@@ -43,15 +29,39 @@ public:
     }
 
     /// Called once a turn, which bounds what one stream can receive before it is paused.
-    [[gnu::noinline]] void refill() noexcept {
-        if (vacancies_ == 0) return;
+    void refill() noexcept {
+        if (vacancies_ != 0) fill_vacancies();
+    }
+
+private:
+    static constexpr std::uint16_t slots = chunks_per_turn;
+    static constexpr std::uint16_t count =
+        slots - 1; // A request may have one more held from an earlier turn.
+
+    [[nodiscard, gnu::cold, gnu::noinline]] bool try_open(const uring_queue& queue) noexcept {
+        tried_ = true;
+        if (!queue.receives_multishot() || !ring_.reserve(slots)) return false;
+        io_uring_buf_reg description{};
+        description.ring_addr = reinterpret_cast<std::uintptr_t>(ring_.data());
+        description.ring_entries = slots;
+        description.bgid = group;
+        open_ = sys(SYS_io_uring_register, queue.fd().get(), IORING_REGISTER_PBUF_RING, &description, 1) == 0;
+        while (open_ && vacancies_ < count) {
+            vacant_[vacancies_] = vacancies_;
+            ++vacancies_;
+        }
+        refill();
+        return open_;
+    }
+
+    [[gnu::noinline]] void fill_vacancies() noexcept {
         // Not through io_uring_buf_ring: in C++, liburing 2.3 puts its array at the wrong offset.
         std::uint16_t& shared_tail = ring_[0].resv;
         std::uint16_t tail = shared_tail;
         while (vacancies_ != 0) {
             chunk* fresh = chunk::take(pool_);
             if (fresh == nullptr) break;
-            io_uring_buf& offer = ring_[tail++ % count];
+            io_uring_buf& offer = ring_[tail++ % slots];
             offer.addr = reinterpret_cast<std::uintptr_t>(fresh->bytes);
             offer.len = chunk::capacity;
             offer.bid = vacant_[--vacancies_];
@@ -61,7 +71,6 @@ public:
         __atomic_store_n(&shared_tail, tail, __ATOMIC_RELEASE);
     }
 
-private:
     page_pool& pool_;
     page_array<io_uring_buf> ring_;
     chunk* offered_[count]{};

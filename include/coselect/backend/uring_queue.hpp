@@ -55,7 +55,10 @@ public:
     }
 
     /// Null when the queue is full.
-    [[nodiscard]] io_uring_sqe* next_entry() noexcept { return ::io_uring_get_sqe(&ring_); }
+    [[nodiscard]] io_uring_sqe* next_entry() noexcept {
+        if (unsubmitted() == ring_.sq.ring_entries) return nullptr;
+        return &ring_.sq.sqes[ring_.sq.sqe_tail++ & ring_.sq.ring_mask];
+    }
     [[nodiscard]] unsigned unsubmitted() const noexcept { return ring_.sq.sqe_tail - *ring_.sq.khead; }
 
     /// Whether the kernel has completions that only an entry brings out.
@@ -66,7 +69,12 @@ public:
 
     /// Submits, and waits within `terms` for `completions`. An error of the wait is reported only when
     /// there was nothing to submit.
-    [[gnu::hot, gnu::noinline]] int enter(unsigned completions = 0, const sleep_terms& terms = {}) {
+    [[gnu::noinline]] int enter(unsigned completions = 0, const sleep_terms& terms = {}) {
+        return enter_in_place(completions, terms);
+    }
+
+    /// `enter` with no frame of its own: see `sys_in_place`.
+    [[gnu::always_inline]] int enter_in_place(unsigned completions, const sleep_terms& terms) {
         constexpr unsigned no_iowait_feature = 1U << 17U; // Linux 6.15
         constexpr unsigned no_iowait_flag = 1U << 7U;
         ring_.sq.sqe_head = ring_.sq.sqe_tail;
@@ -74,13 +82,17 @@ public:
         unsigned flags = IORING_ENTER_GETEVENTS;
         if ((ring_.features & no_iowait_feature) != 0) flags |= no_iowait_flag;
         const bool timed = completions != 0 && terms.timeout != no_timeout;
-        const timespec left = to_timespec(terms.timeout);
+        const timespec left = timed ? to_timespec(terms.timeout) : timespec{};
         const io_uring_getevents_arg extra{reinterpret_cast<std::uintptr_t>(terms.mask), kernel_sigset_size,
                                            0, reinterpret_cast<std::uintptr_t>(&left)};
         return terms.call(SYS_io_uring_enter, fd_.get(), unsubmitted(), completions,
                           timed ? flags | IORING_ENTER_EXT_ARG : flags,
                           timed ? static_cast<const void*>(&extra) : terms.mask,
                           timed ? sizeof extra : kernel_sigset_size);
+    }
+
+    [[nodiscard]] bool has_completions() const noexcept {
+        return __atomic_load_n(ring_.cq.ktail, __ATOMIC_RELAXED) != *ring_.cq.khead;
     }
 
     /// Consumes the completions in the queue, and gives their number.

@@ -160,7 +160,7 @@ public:
         if (terms.timeout.count() != 0) ++sleeps;
         const int error = alone ? lone_.sleep(terms, jobs_) : ask_kernel(terms);
         jobs_.wake_up();
-        if (jumps && idle() && clock_ < timers_.earliest()) clock_ = timers_.earliest();
+        if (jumps && idle()) jump();
         if (!timers_.empty()) timers_.expire_until(now());
         return error;
     }
@@ -171,7 +171,7 @@ public:
         jobs_.begin_turn();
         while (job* ready = closed() ? nullptr : jobs_.pop()) {
             this_thread.budget = thread_state::full_budget;
-            ready->run();
+            if (const continuation next = ready->run(); next.handle) resume_in_place(next);
         }
     }
     [[nodiscard]] bool has_ready_jobs() const noexcept { return !jobs_.empty(); }
@@ -246,6 +246,11 @@ private:
         jobs_.bell.reset();
     }
 
+    [[gnu::cold]] void jump() noexcept {
+        if (backend_ != nullptr && backend_->behind()) return;
+        if (clock_ < timers_.earliest()) clock_ = timers_.earliest();
+    }
+
     void notice(token /*bell*/) noexcept override {}
 
     [[gnu::hot, gnu::noinline]] void prepare(bool will_sleep) noexcept {
@@ -256,7 +261,7 @@ private:
         bell_watch_ = watches_.open(*this, {request_kind::poll, jobs_.bell.get(), POLLIN});
     }
 
-    [[gnu::hot]] int ask_kernel(sleep_terms& terms) {
+    [[gnu::always_inline]] int ask_kernel(sleep_terms& terms) {
         const bool bell_failed = jobs_.bell && (bell_watch_ == 0 || watches_[bell_watch_].outcome < 0);
         if (bell_failed && terms.timeout > std::chrono::milliseconds{1})
             terms.timeout = std::chrono::milliseconds{1}; // A post could not wake us: look again soon.

@@ -4,7 +4,6 @@
 
 #include <coselect/core/pack.hpp>
 #include <coselect/core/source.hpp>
-#include <coselect/core/strand.hpp>
 
 #include <bitset>
 #include <exception>
@@ -71,6 +70,13 @@ protected:
         home.stir();
     }
 
+    /// It must be in no queue.
+    void leave() noexcept {
+        const busy_scope busy;
+        if (resumes_.owner != nullptr) resumes_.owner->waiting = nullptr;
+        home_ = {};
+    }
+
     [[no_unique_address]] result<void> failure_; // The next three fit in its padding.
     std::uint16_t queried_ = 0;                  // The first so many sources have a query pending.
     bool interrupted_ = false;
@@ -133,33 +139,34 @@ protected:
     mutable pack<Sources...> sources_;
 
 private:
-    [[gnu::hot]] static void run(job& ready) {
+    [[gnu::hot]] static continuation run(job& ready) noexcept {
         auto& self = static_cast<wait_operation&>(ready);
-        if (self.advance() && self.resumes_.handle) resume(self.resumes_);
+        if (!self.advance() || !self.resumes_.handle) return {};
+        self.leave();
+        return self.resumes_;
     }
 
-    [[gnu::hot, gnu::noinline]] void withdraw_and_leave() noexcept {
+    [[gnu::noinline]] void withdraw_and_leave() noexcept {
         if (home_->on_other_thread()) abort_with("a waiting task was destroyed on another thread");
         const busy_scope busy;
         if (!ended_) withdraw();
-        if (resumes_.owner != nullptr) resumes_.owner->waiting = nullptr;
         home_->jobs().remove(*this);
-        home_ = {};
+        leave();
     }
 
-    bool step() noexcept {
-        if (queried_ != 0) {
-            cancel_rest();
-            if (decided()) return conclude();
-            home().jobs().remove(*this);
+    [[gnu::always_inline]] bool step() noexcept {
+        for (bool asked = queried_ != 0;; asked = true) {
+            if (asked) {
+                cancel_rest();
+                home().jobs().remove(*this);
+                if (decided()) return conclude();
+            }
+            if (try_query()) return false;
+            if (!failure_ || ready_.none()) {
+                withdraw();
+                return true;
+            }
         }
-        if (!try_query() || !failure_) {
-            withdraw();
-            return true;
-        }
-        if (ready_.none()) return false;
-        cancel_rest();
-        return conclude();
     }
 
     [[nodiscard]] bool decided() const noexcept { return ready_.any() || !failure_; }
@@ -169,31 +176,34 @@ private:
         if (answer && *answer) ready_[index] = true;
     }
 
-    bool try_query() noexcept {
+    // These say whether every source is pending.
+    [[gnu::always_inline]] bool try_query() noexcept {
         if constexpr (may_throw) {
             try {
-                query();
+                return query();
             } catch (...) {
                 exception_ = std::current_exception();
                 return false;
             }
         } else {
-            query();
+            return query();
         }
-        return true;
     }
 
-    [[gnu::hot]] void query() {
+    [[gnu::always_inline]] bool query() {
         if constexpr (!(held_local_source<Sources> && ...))
             if (const int error = home().open_bell()) failure_ = to_errc(error);
-        sources_.for_each([this](auto& each, std::size_t index) {
-            if (decided()) return;
-            note(taken(each) ? in_use() : result<bool>{each.query(get_waker())}, index);
-            if (!decided()) ++queried_;
+        if (!failure_) return false;
+        return sources_.all_of([this](auto& each, std::size_t index) __attribute__((always_inline)) {
+            const result<bool> answer = taken(each) ? in_use() : result<bool>{each.query(get_waker())};
+            note(answer, index);
+            if (!answer || *answer) return false;
+            ++queried_;
+            return true;
         });
     }
 
-    [[gnu::hot]] void cancel_rest() noexcept {
+    [[gnu::always_inline]] void cancel_rest() noexcept {
         sources_.for_each([this](auto& each, std::size_t index) {
             if (failure_ && !ready_[index])
                 note(index >= queried_ && taken(each) ? in_use() : result<bool>{each.cancel()}, index);
@@ -232,7 +242,6 @@ private:
             if constexpr (held_local_source<Source>)
                 if (failure_ && !ready_[index]) each.missed();
         });
-        home().jobs().remove(*this);
         return true;
     }
 

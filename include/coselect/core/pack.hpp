@@ -29,6 +29,12 @@ struct indexed_pack<std::index_sequence<Index...>, Ts...> : pack_member<Index, T
         (visit(pack_member<Index, Ts>::value, Index), ...);
     }
 
+    /// The same until `visit` gives false. Says whether it never did.
+    template <class Visit>
+    [[gnu::always_inline]] bool all_of(Visit visit) {
+        return (visit(pack_member<Index, Ts>::value, Index) && ...);
+    }
+
     /// Gives `call(members...)`.
     template <class Call>
     [[gnu::always_inline]] decltype(auto) apply(Call call) {

@@ -2,18 +2,19 @@
 
 #include <coselect/backend/private_fd.hpp>
 #include <coselect/core/list.hpp>
-#include <coselect/core/thread.hpp>
+#include <coselect/core/strand.hpp>
 
 namespace coselect::detail {
 
 /// Something that the reactor runs on a later turn.
 class job : public list_node<job> {
 public:
-    void run() { action_(*this); }
+    /// Gives the coroutine to resume, if any.
+    [[nodiscard]] continuation run() noexcept { return action_(*this); }
 
 protected:
     /// In place of a virtual function, for the reason given at `operation`.
-    using action = void (*)(job&);
+    using action = continuation (*)(job&) noexcept;
 
     explicit job(action runs) noexcept : action_(runs) {}
     ~job() = default;
@@ -40,7 +41,7 @@ class run_queue : immovable {
 public:
     /// For the reactor's own thread.
     void push(job& ready) noexcept {
-        prefetch_around(ready);
+        if (next_turn_.empty()) prefetch_around(ready); // `pop` fetches the others.
         if (!ready.linked()) next_turn_.push_back(ready);
     }
 
@@ -63,9 +64,9 @@ public:
     }
 
     /// Nobody may be posting `unwanted` meanwhile.
-    [[gnu::hot, gnu::noinline]] void remove(postable_job& unwanted) noexcept {
-        if (unwanted.next_posted_.load(std::memory_order_acquire) != nullptr) take_posts();
-        unwanted.unlink();
+    void remove(postable_job& unwanted) noexcept {
+        if (unwanted.next_posted_.load(std::memory_order_acquire) != nullptr || unwanted.linked())
+            take_out(unwanted);
     }
 
     [[nodiscard]] bool empty() const noexcept { return next_turn_.empty() && this_turn_.empty(); }
@@ -82,14 +83,8 @@ public:
         take_posts();
     }
 
-    [[gnu::hot, gnu::noinline]] void take_posts() noexcept {
-        if (inbox_.load(std::memory_order_relaxed) == nullptr) return;
-        for (postable_job* ready = inbox_.exchange(nullptr); ready != nullptr;) {
-            postable_job* older = ready->next_posted_.exchange(nullptr);
-            if (!ready->linked()) posted_.push_front(*ready);
-            ready = older == ready ? nullptr : older;
-        }
-        next_turn_.append(posted_);
+    void take_posts() noexcept {
+        if (inbox_.load(std::memory_order_relaxed) != nullptr) empty_inbox();
     }
 
     /// Jobs that become ready after this wait for the next turn, so that none can starve the others.
@@ -100,18 +95,35 @@ public:
 
     [[nodiscard]] job* pop() noexcept {
         const busy_scope busy;
-        return this_turn_.pop_front();
+        job* first = this_turn_.pop_front();
+        if (!this_turn_.empty()) prefetch_around(*this_turn_.begin());
+        return first;
     }
 
     doorbell bell;
 
 private:
+    [[gnu::noinline]] void take_out(postable_job& unwanted) noexcept {
+        if (unwanted.next_posted_.load(std::memory_order_acquire) != nullptr) take_posts();
+        unwanted.unlink();
+    }
+
+    [[gnu::noinline]] void empty_inbox() noexcept {
+        for (postable_job* ready = inbox_.exchange(nullptr); ready != nullptr;) {
+            postable_job* older = ready->next_posted_.exchange(nullptr);
+            if (!ready->linked()) posted_.push_front(*ready);
+            ready = older == ready ? nullptr : older;
+        }
+        next_turn_.append(posted_);
+    }
+
     // A wait lies in the middle of its coroutine's frame, which has left the cache since it last ran.
     [[gnu::always_inline]] static void prefetch_around(const job& ready) noexcept {
         constexpr std::uintptr_t line = 64;
         const auto middle = reinterpret_cast<std::uintptr_t>(&ready);
-        for (std::uintptr_t at = middle - 3 * line; at <= middle + 3 * line; at += line)
-            __builtin_prefetch(reinterpret_cast<const void*>(at));
+#pragma GCC unroll 16
+        for (std::uintptr_t at = 0; at <= 8 * line; at += line)
+            __builtin_prefetch(reinterpret_cast<const void*>(middle - 4 * line + at));
     }
 
     list<job> next_turn_;

@@ -19,7 +19,18 @@ public:
 
     /// Has a sleep block a signal only if every waiting shim has it blocked.
     void apply_to(sleep_terms& terms) noexcept {
-        if (listeners_.empty()) return;
+        if (!listeners_.empty()) combine_masks(terms);
+    }
+
+    [[gnu::cold]] void interrupt(run_queue& jobs) noexcept {
+        for (const signal_listener& listener : listeners_) {
+            *listener.interrupted = true;
+            jobs.push(*listener.waiting);
+        }
+    }
+
+private:
+    [[gnu::cold, gnu::noinline]] void combine_masks(sleep_terms& terms) noexcept {
         terms.interruptible = true;
         const bool masked_by_caller = terms.mask != nullptr;
         bool any_unmasked = false;
@@ -33,14 +44,6 @@ public:
         admit(terms, usual);
     }
 
-    [[gnu::cold]] void interrupt(run_queue& jobs) noexcept {
-        for (const signal_listener& listener : listeners_) {
-            *listener.interrupted = true;
-            jobs.push(*listener.waiting);
-        }
-    }
-
-private:
     [[gnu::cold]] void admit(sleep_terms& terms, const sigset_t& mask) noexcept {
         ::sigandset(&combined_, terms.mask == nullptr ? &mask : terms.mask, &mask);
         terms.mask = &combined_;

@@ -84,8 +84,9 @@ struct continuation {
     strand* owner = nullptr;
 };
 
-/// Runs a coroutine, and those it hands over to, until one really waits.
-[[gnu::hot]] inline void resume(continuation first) {
+/// Runs a coroutine, and those it hands over to, until one really waits. It has no frame of its own:
+/// see `sys_in_place`.
+[[gnu::always_inline]] inline void resume_in_place(continuation first) {
     {
         activation active{first.owner};
         for (active.running = first.handle; active.running; active.running = exchange(active.next, {})) {
@@ -95,6 +96,8 @@ struct continuation {
     }
     if (this_thread.doomed != nullptr) strand::reap();
 }
+
+[[gnu::noinline]] inline void resume(continuation first) { resume_in_place(first); }
 
 /// Has `to` run once `from`, which is suspending, has returned to its resumer.
 inline void hand_over(std::coroutine_handle<> from, continuation to) {

@@ -66,20 +66,17 @@ public:
         for (token id = first; id != 0; id = watches_[id].sibling) stopped |= stop(id, report);
         if (stopped) backend_->settle();
         while (first != 0) {
-            watch& closed = watches_[first];
-            inspect(closed);
-            if (closed.fd >= 0) watches_.erase(closed.fd, first);
-            end(closed);
-            closed.owner = nullptr;
-            first = exchange(closed.sibling, exchange(free_, first));
+            inspect(watches_[first]);
+            first = release(first);
         }
     }
 
     /// Gives the last outcome.
-    [[gnu::noinline]] int close(token first, bool report = false) noexcept {
-        int outcome = 0;
-        close(first, report, [&](const watch& closed) { outcome = closed.outcome; });
-        return outcome;
+    [[gnu::hot, gnu::noinline]] int close(token first, bool report = false) noexcept {
+        if (first == 0) return 0;
+        if (watches_[first].pending || watches_[first].sibling != 0) return close_all(first, report);
+        release(first);
+        return watches_[first].outcome;
     }
 
     /// Ends every watch of `fd` with EBADF, even one that has completed and not yet been looked at.
@@ -100,6 +97,21 @@ public:
     void deliver(token id, chunk& data) noexcept override { watches_[id].owner->receive(data); }
 
 private:
+    [[gnu::noinline]] int close_all(token first, bool report) noexcept {
+        int outcome = 0;
+        close(first, report, [&](const watch& closed) { outcome = closed.outcome; });
+        return outcome;
+    }
+
+    // Gives its sibling.
+    [[gnu::always_inline]] token release(token id) noexcept {
+        watch& closed = watches_[id];
+        end(closed);
+        if (closed.fd >= 0) watches_.erase(closed.fd, id);
+        closed.owner = nullptr;
+        return exchange(closed.sibling, exchange(free_, id));
+    }
+
     void end(watch& ended) noexcept {
         pending_ -= ended.pending ? 1U : 0U;
         ended.pending = false;

@@ -45,7 +45,7 @@ public:
 
     /// True if ready; else `waiting` is woken when it may be.
     [[nodiscard]] bool query(reader& waiting) noexcept {
-        if (!ready()) start();
+        if (!ready() && !listening_) start();
         if (!ready()) readers_.push_back(waiting);
         return ready();
     }
@@ -68,7 +68,10 @@ public:
     }
 
     /// The kernel neither holds the socket nor takes bytes from it after this.
-    void pause() noexcept { home_->watches().close(exchange(watch_, 0)); }
+    void pause() noexcept {
+        home_->watches().close(exchange(watch_, 0));
+        listening_ = false;
+    }
 
     /// `pause`, when there may be readers: they must start it again.
     void stop() noexcept {
@@ -88,6 +91,7 @@ public:
     }
 
     void notice(token id) noexcept override {
+        listening_ = false;
         const int outcome = home_->watches()[id].outcome;
         if (polling_ ? outcome < 0 && outcome != -ECANCELED : outcome <= 0 && !passing(outcome))
             ending_ = outcome == -ECANCELED ? -ECONNABORTED : outcome; // Bytes may have gone with the ring.
@@ -105,17 +109,17 @@ private:
         while (const reader* each = readers_.pop_front()) each->owner->wake();
     }
 
-    void start() noexcept {
-        watch_table& watches = home_->watches();
-        if (watch_ != 0 && watches[watch_].pending) return;
+    [[gnu::noinline]] void start() noexcept {
         pause();
         if (brake_ == nullptr) brake_ = home_->use<stream_brake>();
         polling_ = brake_ == nullptr || !home_->moves_data();
         if (polling_ && !drained_) receive_now();
         if (ready()) return;
+        watch_table& watches = home_->watches();
         watch_ = watches.open(*this, polling_ ? request{request_kind::poll, fd_, POLLIN | POLLERR | POLLHUP}
                                               : request{request_kind::receive, fd_});
         if (watch_ == 0) ending_ = -ENOMEM;
+        listening_ = watch_ != 0 && watches[watch_].pending;
     }
 
     void receive_now() noexcept {
@@ -139,6 +143,7 @@ private:
     int ending_ = going_on; // What follows the bytes: 0 for end of file, or minus an error number.
     int fd_;
     token watch_ = 0;
+    bool listening_ = false; // `watch_` is pending. Known here, it spares each read a cache miss.
     bool polling_ = false;
     bool drained_ = false;
 };

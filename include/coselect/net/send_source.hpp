@@ -14,7 +14,7 @@ public:
     send_source(int fd, std::span<const std::byte> bytes, bool& in_progress) noexcept
         : bytes_(bytes), in_progress_(in_progress), fd_(fd) {}
 
-    result<bool> query(waker handle) noexcept {
+    [[gnu::always_inline]] result<bool> query(waker handle) noexcept {
         if (in_progress_) return std::errc::device_or_resource_busy;
         waiter& owner = waiter::of(handle);
         home_ = &owner.home();

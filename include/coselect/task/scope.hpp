@@ -23,11 +23,11 @@ public:
     loop_ref home;      ///< Until it starts.
 
 private:
-    static void start(job& ready) {
+    static continuation start(job& ready) noexcept {
         auto& self = static_cast<spawned&>(ready);
         self.home->note_task_start();
         self.home = {};
-        resume({self.frame->handle, &self});
+        return {self.frame->handle, &self};
     }
 
     [[nodiscard]] inline strand* parent() const noexcept final;
