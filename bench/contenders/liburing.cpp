@@ -117,12 +117,14 @@ public:
         while (!work_.finished()) {
             queue_.submit_and_wait();
             buffers_.give_back(); // Sends that never wait have ended by now.
-            queue_.reap([this](const io_uring_cqe& done) { on_completion(done); });
+            queue_.reap([this](const io_uring_cqe& done) { on_completion(done); }, batch);
         }
     }
 
 private:
     static constexpr std::size_t failed_send = SIZE_MAX;
+    // The receives that so few sends cause run in the same call, while their sockets are in the cache.
+    static constexpr unsigned batch = 16;
 
     void arm(std::size_t at) noexcept {
         io_uring_sqe* entry = queue_.entry(at);

@@ -7,6 +7,8 @@
 
 #include <liburing.h>
 
+#include <algorithm>
+#include <climits>
 #include <concepts>
 #include <system_error>
 
@@ -50,8 +52,8 @@ public:
         if (result != -EINTR) checked_code(result, "io_uring_submit_and_wait");
     }
 
-    void reap(std::invocable<const io_uring_cqe&> auto handle) {
-        const unsigned count = ::io_uring_cq_ready(&ring_);
+    void reap(std::invocable<const io_uring_cqe&> auto handle, unsigned most = UINT_MAX) {
+        const unsigned count = std::min(::io_uring_cq_ready(&ring_), most);
         for (unsigned at = 0; at < count; ++at)
             handle(ring_.cq.cqes[(*ring_.cq.khead + at) & ring_.cq.ring_mask]);
         ::io_uring_cq_advance(&ring_, count);
