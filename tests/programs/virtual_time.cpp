@@ -40,6 +40,37 @@ TEST_CASE("virtual time stands still for a reader behind many streams that nobod
     CHECK(time.elapsed() == 0s);
 }
 
+TEST_CASE("virtual time moves on after a busy turn") {
+    const virtual_clock time;
+    stream_crowd crowd;
+    const channel quiet = make_socket_pair();
+    cs::task_group others;
+    const auto all_become_readable = [&] {
+        for (const channel& each : crowd.pairs) others.spawn(cs::when_all(cs::readable(each.near)));
+        crowd.put_to_all("x");
+    };
+    const auto nap = [] { return cs::posix::poll(nullptr, 0, 3'600'000); };
+
+    SUBCASE("that leaves nothing to watch") {
+        all_become_readable();
+        cs::run(cs::sleep_for(1h));
+    }
+    SUBCASE("of streams that are then destroyed") {
+        cs::run(crowd.listen());
+        crowd.put_to_all("x");
+        cs::run(cs::yield());
+        crowd.streams.clear();
+        cs::run(cs::sleep_for(1h));
+    }
+    SUBCASE("while a shim waits") {
+        others.spawn(cs::when_all(cs::readable(quiet.near)));
+        all_become_readable();
+        SUBCASE("hosted") { CHECK(cs::run(cs::host(nap)) == 0); }
+        SUBCASE("outside any task") { CHECK(nap() == 0); }
+    }
+    CHECK(time.elapsed() == 1h);
+}
+
 TEST_CASE("with no deadline to jump to, virtual time waits for the real world") {
     const virtual_clock time;
     cs::ecb block;

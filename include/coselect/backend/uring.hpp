@@ -256,6 +256,7 @@ private:
     }
 
     [[gnu::noinline]] int sleep_interruptibly(sleep_terms terms) {
+        backlog_ = false;
         if (queue_.unsubmitted() != 0 || terms.timeout.count() == 0 || queue_.withholding()) {
             const int error = queue_.enter();
             if (error < 0 && !passing(error)) return error;

@@ -246,8 +246,13 @@ private:
         jobs_.bell.reset();
     }
 
+    // Whether the backend has any request but the bell's.
+    [[nodiscard]] bool watching() const noexcept {
+        return watches_.pending() != (bell_watch_ != 0 ? 1U : 0U);
+    }
+
     [[gnu::cold]] void jump() noexcept {
-        if (backend_ != nullptr && backend_->behind()) return;
+        if (watching() && backend_->behind()) return;
         if (clock_ < timers_.earliest()) clock_ = timers_.earliest();
     }
 
@@ -266,9 +271,7 @@ private:
         if (bell_failed && terms.timeout > std::chrono::milliseconds{1})
             terms.timeout = std::chrono::milliseconds{1}; // A post could not wake us: look again soon.
         listeners_.apply_to(terms);
-        if (terms.timeout.count() == 0 && !terms.interruptible && !embedded_ &&
-            watches_.pending() == (bell_watch_ != 0 ? 1U : 0U))
-            return 0;
+        if (terms.timeout.count() == 0 && !terms.interruptible && !embedded_ && !watching()) return 0;
         const int error = backend_->wait(terms);
         if (error == -EINTR) {
             listeners_.interrupt(jobs_);
